@@ -14,12 +14,12 @@ import numpy as np
 
 import continuum
 import micro
-from continuum.box import Array
-from continuum.optimum import packing_density
+from continuum.designs.search import packing_density
+from continuum.space.box import Array
 from coupling.policy import ContinuificationPolicy
 from micro.herders import Herders
-from micro.robots import thin_out, with_headings
-from micro.unicycle import drive
+from micro.robots.controller import thin_out, with_headings
+from micro.robots.unicycle import drive
 
 BOX, GOAL, ROBOTS = continuum.Box(2, 2), continuum.Disc((0, 0), 0.5), micro.Robots()
 GRID = continuum.Grid.cover(BOX, 64)

@@ -6,10 +6,7 @@ Fields are arrays [ix, iy] at cell centres. The herders' and targets' masses add
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from continuum.box import Box, Grid
-from continuum.control import ControlLaw
-from continuum.densities import default_concentration, log_von_mises
-from continuum.design import (
+from continuum.designs.deconvolution import (
     Design,
     deconvolve,
     design_by_deconvolution,
@@ -18,18 +15,21 @@ from continuum.design import (
     least_length,
     least_mass,
 )
-from continuum.kernels import ExponentialKernel, Kernel
-from continuum.model import TargetModel
-from continuum.optimum import design_for_containment, design_for_density
-from continuum.polygon import Polygon
-from continuum.quadrature import deconvolve_by_matrix
-from continuum.rates import feedforward_rate, g_norm, spectral_gap
-from continuum.regions import Containment, Disc, Mask, Region
+from continuum.designs.matrix_deconvolution import deconvolve_by_matrix
+from continuum.designs.search import design_for_containment, design_for_density
+from continuum.physics.control import ControlLaw
+from continuum.physics.kernels import ExponentialKernel, Kernel
+from continuum.physics.model import TargetModel
+from continuum.physics.rates import feedforward_rate, g_norm, spectral_gap
 from continuum.simulation import Simulation, SimulationError
+from continuum.space.box import Box, Grid
+from continuum.space.densities import default_concentration, log_von_mises
+from continuum.space.polygon import Polygon
+from continuum.space.regions import Containment, Disc, Mask, Region
 
 if TYPE_CHECKING:
-    from continuum.equation import ShepherdingPDE
-    from continuum.solver import ContinuumSimulation, FastSolver
+    from continuum.solving.equation import ShepherdingPDE
+    from continuum.solving.solver import ContinuumSimulation, FastSolver
 
 __all__ = [
     "Box",
@@ -69,5 +69,5 @@ __all__ = [
 def __getattr__(name: str) -> Any:
     """Import py-pde, which takes a second, only for those who use it."""
     if name in __all__:
-        return getattr(import_module("continuum.solver"), name)
+        return getattr(import_module("continuum.solving.solver"), name)
     raise AttributeError(f"module 'continuum' has no attribute {name!r}")

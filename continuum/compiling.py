@@ -2,7 +2,7 @@
 
 numba keys its cache on the file that holds a function. A compiled function therefore calls
 only compiled functions of its own file, or its cache would outlive a change to the callee.
-The one exception is `micro.simd`: after editing it, delete `micro/__pycache__`.
+The one exception is `micro.loops.simd`: after editing it, delete `micro/__pycache__`.
 """
 
 from collections.abc import Callable

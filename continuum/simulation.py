@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 
-from continuum.box import Array
+from continuum.space.box import Array
 
 Arrays = dict[str, Array]
 

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from continuum.box import Array
 from continuum.simulation import Arrays
+from continuum.space.box import Array
 from coupling.decay import decay_rate
 from coupling.estimate import DensityEstimate
 

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from continuum.box import Array
-from continuum.design import Design
-from continuum.fourier import Convolution
+from continuum.designs.deconvolution import Design
+from continuum.space.box import Array
+from continuum.space.fourier import Convolution
 
 
 @dataclass(frozen=True)

@@ -5,11 +5,11 @@ import math
 import numpy as np
 from scipy import fft
 
-from continuum.box import Array, Box, Grid
-from continuum.design import Design
-from continuum.fourier import Convolution, gaussian_symbol, resample, smooth
-from micro.points import as_points
-from micro.splines import sharpening, spread
+from continuum.designs.deconvolution import Design
+from continuum.space.box import Array, Box, Grid
+from continuum.space.fourier import Convolution, gaussian_symbol, resample, smooth
+from micro.loops.points import as_points
+from micro.loops.splines import sharpening, spread
 
 _CELLS_PER_BANDWIDTH = 1.5
 

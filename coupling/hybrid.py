@@ -2,18 +2,18 @@
 
 import numpy as np
 
-from continuum.box import Array, Grid
-from continuum.fluxes import Transport
-from continuum.fourier import Convolution
-from continuum.integrator import Fields, Integrator
-from continuum.model import TargetModel
+from continuum.physics.model import TargetModel
 from continuum.simulation import Arrays
+from continuum.solving.fluxes import Transport
+from continuum.solving.integrator import Fields, Integrator
+from continuum.space.box import Array, Grid
+from continuum.space.fourier import Convolution
 from coupling.estimate import counts_to_density
 from coupling.policy import ContinuificationPolicy
 from micro.agents import FixedStepSimulation
 from micro.herders import PointHerders
-from micro.policy import Policy, StandStill
-from micro.splines import spread
+from micro.loops.splines import spread
+from micro.policies.policy import Policy, StandStill
 
 _HERDER_STEPS = 10
 

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from continuum.design import Design
-from continuum.fourier import resample
-from continuum.regions import Containment, Region
+from continuum.designs.deconvolution import Design
 from continuum.simulation import Arrays
+from continuum.space.fourier import resample
+from continuum.space.regions import Containment, Region
 from coupling.estimate import DensityEstimate
 
 

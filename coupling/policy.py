@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from continuum.box import Array, Grid
-from continuum.control import ControlLaw
-from continuum.fourier import Convolution, gaussian_symbol, resample
+from continuum.physics.control import ControlLaw
+from continuum.space.box import Array, Grid
+from continuum.space.fourier import Convolution, gaussian_symbol, resample
 from coupling.estimate import counts_to_density, mesh_for
-from micro.points import as_points, limit_speed
-from micro.policy import Policy
-from micro.splines import gradient_at, sharpening, spread
+from micro.loops.points import as_points, limit_speed
+from micro.loops.splines import gradient_at, sharpening, spread
+from micro.policies.policy import Policy
 
 
 class ContinuificationPolicy(Policy):

@@ -14,16 +14,16 @@ from typing import TYPE_CHECKING, Literal
 
 import numpy as np
 
-from continuum.box import Array
-from continuum.control import ControlLaw, difference_laplacian
-from continuum.design import Design
-from continuum.model import TargetModel
-from continuum.rates import feedforward_rate, g_norm, grid_gap, spectral_gap
+from continuum.designs.deconvolution import Design
+from continuum.physics.control import ControlLaw, difference_laplacian
+from continuum.physics.model import TargetModel
+from continuum.physics.rates import feedforward_rate, g_norm, grid_gap, spectral_gap
 from continuum.simulation import SimulationError
+from continuum.space.box import Array
 from coupling.decay import Errors, decay_rate, frame_errors, sharp_bound, stray_push
 
 if TYPE_CHECKING:
-    from continuum.equation import ShepherdingPDE
+    from continuum.solving.equation import ShepherdingPDE
 
 NOISE = 1e-9
 SLACK = 0.01
@@ -87,7 +87,7 @@ def verify_run(
 
     A run that breaks down is judged up to there, and raises only if no bound was violated first.
     """
-    from continuum.solver import ContinuumSimulation
+    from continuum.solving.solver import ContinuumSimulation
 
     simulation = ContinuumSimulation(equation, equation.initial_state(herders, targets))
     law, failures = equation.model.law, []

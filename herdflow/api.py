@@ -10,8 +10,8 @@ from typing import TYPE_CHECKING
 
 import xarray as xr
 
-from continuum.kernels import Kernel
-from continuum.regions import Region
+from continuum.physics.kernels import Kernel
+from continuum.space.regions import Region
 from herdflow.blas import reproducibly
 from herdflow.planning.levels import controller_of
 from herdflow.planning.plan import make_plan
@@ -21,8 +21,8 @@ from herdflow.scenario.loading import Scenario, load
 from herdflow.storage.folder import is_result
 from herdflow.storage.netcdf import open_result
 from herdflow.studies import cluster, comparing, designing, layout, running, verifying
-from micro.policy import Policy
-from micro.robots import RobotController
+from micro.policies.policy import Policy
+from micro.robots.controller import RobotController
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -4,15 +4,15 @@ Positions and velocities are arrays (n, 2). Random numbers come from a generator
 """
 
 from micro.agents import AgentSimulation
-from micro.direct import DirectForces
-from micro.forces import default_forces
+from micro.forces.choice import default_forces
+from micro.forces.direct import DirectForces
+from micro.forces.mesh import MeshForces
 from micro.herders import PointHerders
-from micro.heuristic import HeuristicPolicy
-from micro.mesh import MeshForces
-from micro.policy import Policy, StandStill
-from micro.robots import RobotController, RobotHerders
+from micro.policies.heuristic import HeuristicPolicy
+from micro.policies.policy import Policy, StandStill
+from micro.robots.controller import RobotController, RobotHerders
+from micro.robots.unicycle import Robots
 from micro.starts import lattice, sample, uniform
-from micro.unicycle import Robots
 
 __all__ = [
     "AgentSimulation",

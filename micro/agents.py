@@ -6,13 +6,13 @@ from abc import abstractmethod
 
 import numpy as np
 
-from continuum.box import Array, Box
 from continuum.compiling import compiled
-from continuum.model import TargetModel
+from continuum.physics.model import TargetModel
 from continuum.simulation import Arrays, Simulation, SimulationError
-from micro.forces import Forces, default_forces
+from continuum.space.box import Array, Box
+from micro.forces.choice import Forces, default_forces
 from micro.herders import Herders
-from micro.points import as_points, displace
+from micro.loops.points import as_points, displace
 
 _ROUNDING = 1e-6  # of a step
 

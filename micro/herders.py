@@ -2,10 +2,10 @@
 
 from abc import ABC, abstractmethod
 
-from continuum.box import Array, Box
 from continuum.simulation import Arrays, SimulationError
-from micro.points import as_points, displace, limit_speed
-from micro.policy import Policy
+from continuum.space.box import Array, Box
+from micro.loops.points import as_points, displace, limit_speed
+from micro.policies.policy import Policy
 
 NOT_FINITE = "a herder's velocity is not finite; look at the policy, or lower the gain"
 

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from continuum.box import Array, Box, Grid
+from continuum.space.box import Array, Box, Grid
 
 
 def uniform(box: Box, count: int, rng: np.random.Generator) -> Array:

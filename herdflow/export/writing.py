@@ -9,16 +9,16 @@ from typing import Any
 
 import numpy as np
 
-from continuum.box import Array, Box, Grid
-from continuum.fourier import resample
-from continuum.kernels import Kernel
-from continuum.model import TargetModel
-from continuum.regions import Containment, Region
+from continuum.physics.kernels import Kernel
+from continuum.physics.model import TargetModel
+from continuum.space.box import Array, Box, Grid
+from continuum.space.fourier import resample
+from continuum.space.regions import Containment, Region
 from coupling.estimate import mesh_for
 from coupling.policy import ContinuificationPolicy
-from micro.robots import check_start
+from micro.robots.controller import check_start
+from micro.robots.unicycle import Robots, separations
 from micro.starts import lattice
-from micro.unicycle import Robots, separations
 
 _SOURCES = "main.py", "controller.py", "targets.py", "floor.py"
 FILES = (*_SOURCES, "unicycle.py", "settings.json", "design.npz")
@@ -106,7 +106,7 @@ def write_experiment(
     arrays |= _resampling("onto_grid", mesh_for(box, law.bandwidth), grid)
     for name in _SOURCES:
         (folder / name).write_bytes((files("herdflow.export") / "experiment" / name).read_bytes())
-    (folder / "unicycle.py").write_bytes((files("micro") / "unicycle.py").read_bytes())
+    (folder / "unicycle.py").write_bytes((files("micro.robots") / "unicycle.py").read_bytes())
     (folder / "settings.json").write_text(json.dumps(settings, indent=2) + "\n", encoding="ascii")
     np.savez_compressed(folder / "design.npz", **arrays)
 

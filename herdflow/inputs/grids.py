@@ -3,8 +3,8 @@
 import numpy as np
 
 from herdflow.errors import InputError, warn
-from herdflow.inputs import cells, netcdf
-from herdflow.inputs.netcdf import Grid, check_shape
+from herdflow.inputs import cells
+from herdflow.inputs.netcdf_grids import MAGIC, Grid, check_shape, read_netcdf
 from herdflow.inputs.tables import Table, is_index, read_table
 
 # How far, in cells, rounding may have moved a coordinate.
@@ -15,8 +15,8 @@ _INDEX_NAMES = ("", "id", "index", "row", "unnamed: 0")
 def read_density(data: bytes, name: str, size: tuple[float, float]) -> np.ndarray:
     """Return a density at the cell centres of a box of this size, indexed [ix, iy]."""
     with np.errstate(all="ignore"):
-        if data.startswith(netcdf.MAGIC):
-            values, x, y = netcdf.read_netcdf(data, name)
+        if data.startswith(MAGIC):
+            values, x, y = read_netcdf(data, name)
             _check_values(values, name)
         else:
             values, x, y = _from_table(read_table(data, name))

@@ -8,7 +8,7 @@ import numpy as np
 
 from herdflow.errors import InputError, warn
 from herdflow.inputs import cells
-from herdflow.inputs.layout import MAX_PREAMBLE, Layout, Line, find_layout
+from herdflow.inputs.headers import MAX_PREAMBLE, Layout, Line, find_layout
 from herdflow.inputs.text import SPACES, decode
 
 MAX_ROWS = 10**7

@@ -5,8 +5,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from continuum.design import Design, least_count
-from continuum.optimum import packing_density
+from continuum.designs.deconvolution import Design, least_count
+from continuum.designs.search import packing_density
 from herdflow.planning.counting import maximises
 from herdflow.planning.problem import Problem
 from herdflow.scenario.rules import gain_per_step

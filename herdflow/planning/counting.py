@@ -4,14 +4,14 @@ import math
 from dataclasses import replace
 from functools import cache
 
-from continuum.design import Design, design_by_deconvolution, least_count, least_mass
-from continuum.optimum import (
+from continuum.designs.deconvolution import Design, design_by_deconvolution, least_count, least_mass
+from continuum.designs.search import (
     SEARCH_CELLS,
     design_for_containment,
     design_for_density,
     packing_density,
 )
-from continuum.sizing import (
+from continuum.designs.sizing import (
     OutOfReach,
     fewest_herders,
     sharpness_for_containment,

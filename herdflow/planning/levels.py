@@ -13,12 +13,12 @@ from herdflow.planning.plan import Plan
 from herdflow.scenario.rules import step_of
 from micro.agents import AgentSimulation
 from micro.herders import Herders, PointHerders
-from micro.heuristic import HeuristicPolicy
-from micro.policy import Policy, StandStill
-from micro.robots import RobotController, RobotHerders
+from micro.policies.heuristic import HeuristicPolicy
+from micro.policies.policy import Policy, StandStill
+from micro.robots.controller import RobotController, RobotHerders
 
 if TYPE_CHECKING:
-    from continuum.equation import ShepherdingPDE
+    from continuum.solving.equation import ShepherdingPDE
 
 
 def simulation_of(plan: Plan, level: str | None = None) -> Simulation:
@@ -27,7 +27,7 @@ def simulation_of(plan: Plan, level: str | None = None) -> Simulation:
     if plan.own_policy and level in ("continuum", "hybrid"):
         raise scenario.refuse("a policy of your own needs the agents or the robots level")
     if level == "continuum":
-        from continuum.solver import ContinuumSimulation
+        from continuum.solving.solver import ContinuumSimulation
 
         equation = equation_of(plan)
         fields = starts.density(plan, "herders"), starts.density(plan, "targets")
@@ -46,7 +46,7 @@ def simulation_of(plan: Plan, level: str | None = None) -> Simulation:
 
 
 def equation_of(plan: Plan) -> ShepherdingPDE:
-    from continuum.equation import ShepherdingPDE
+    from continuum.solving.equation import ShepherdingPDE
 
     return ShepherdingPDE(plan.design, plan.law, plan.model)
 

@@ -7,11 +7,11 @@ from functools import cached_property
 
 import numpy as np
 
-from continuum.control import ControlLaw
-from continuum.design import Design
-from continuum.kernels import Kernel
-from continuum.model import TargetModel
-from continuum.regions import Region
+from continuum.designs.deconvolution import Design
+from continuum.physics.control import ControlLaw
+from continuum.physics.kernels import Kernel
+from continuum.physics.model import TargetModel
+from continuum.space.regions import Region
 from coupling.estimate import auto_bandwidth
 from herdflow.errors import warn
 from herdflow.planning import advice
@@ -19,7 +19,7 @@ from herdflow.planning.counting import choose
 from herdflow.planning.problem import Problem, actual_model, pose
 from herdflow.planning.resources import check_design
 from herdflow.scenario.loading import Scenario
-from micro.policy import Policy
+from micro.policies.policy import Policy
 
 
 @dataclass(frozen=True, eq=False)

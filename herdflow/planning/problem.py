@@ -7,13 +7,13 @@ from functools import cached_property
 
 import numpy as np
 
-from continuum.box import Array, Box, Grid
-from continuum.densities import default_concentration, log_von_mises, regrid
-from continuum.kernels import ExponentialKernel, Kernel
-from continuum.model import TargetModel
-from continuum.optimum import smooth_log
-from continuum.polygon import Polygon
-from continuum.regions import Containment, Disc, Mask, Region
+from continuum.designs.search import smooth_log
+from continuum.physics.kernels import ExponentialKernel, Kernel
+from continuum.physics.model import TargetModel
+from continuum.space.box import Array, Box, Grid
+from continuum.space.densities import default_concentration, log_von_mises, regrid
+from continuum.space.polygon import Polygon
+from continuum.space.regions import Containment, Disc, Mask, Region
 from herdflow.scenario.loading import Scenario
 
 

@@ -4,12 +4,12 @@ from typing import Literal
 
 import numpy as np
 
-from continuum.box import Array
+from continuum.space.box import Array
 from coupling.estimate import deposit
 from herdflow.planning.plan import Plan
 from micro import starts
-from micro.robots import capacity, check_start, thin_out, with_headings
-from micro.unicycle import Robots
+from micro.robots.controller import capacity, check_start, thin_out, with_headings
+from micro.robots.unicycle import Robots
 
 Kind = Literal["targets", "herders"]
 

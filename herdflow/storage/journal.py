@@ -13,8 +13,8 @@ from pathlib import Path
 
 import numpy as np
 
-from continuum.box import Array
 from continuum.simulation import Arrays
+from continuum.space.box import Array
 from herdflow.errors import InputError
 from herdflow.storage.folder import replacing
 from herdflow.version import FORMAT_VERSION, check_format

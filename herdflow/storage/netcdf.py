@@ -12,7 +12,7 @@ import h5netcdf
 import numpy as np
 import xarray as xr
 
-from continuum.box import Array
+from continuum.space.box import Array
 from herdflow.errors import InputError, cause, printable
 from herdflow.scenario.loading import Scenario
 from herdflow.storage.folder import OUTPUTS, holds_job, replacing

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from continuum.box import Array
 from continuum.simulation import Arrays
+from continuum.space.box import Array
 from coupling.comparison import KINDS, Deviation, deviation, fitted_slope, rate_and_floor, smoothed
 from herdflow.errors import InputError, RunError
 from herdflow.planning import starts

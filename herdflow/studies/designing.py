@@ -6,10 +6,16 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from continuum.design import Design, feasibility_map, least_count, least_length, least_mass
-from continuum.fourier import resample
-from continuum.optimum import SEARCH_CELLS
-from continuum.rates import feedforward_rate, g_norm, settling_time, spectral_gap
+from continuum.designs.deconvolution import (
+    Design,
+    feasibility_map,
+    least_count,
+    least_length,
+    least_mass,
+)
+from continuum.designs.search import SEARCH_CELLS
+from continuum.physics.rates import feedforward_rate, g_norm, settling_time, spectral_gap
+from continuum.space.fourier import resample
 from herdflow.errors import InputError, warn
 from herdflow.planning.counting import mass_of, maximises, most_herders, quick_containment
 from herdflow.planning.plan import draft

@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from continuum.box import Array, Grid
-from continuum.design import Design
-from continuum.regions import Region
+from continuum.designs.deconvolution import Design
+from continuum.space.box import Array, Grid
+from continuum.space.regions import Region
 from herdflow.planning.plan import Plan
 from herdflow.storage.netcdf import stamped, variable
 

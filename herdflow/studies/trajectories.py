@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 import xarray as xr
 
-from continuum.box import Box, Grid
+from continuum.space.box import Box, Grid
 from herdflow.errors import InputError, cause, printable
 from herdflow.studies import layout
 from herdflow.version import check_format

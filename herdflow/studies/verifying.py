@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from continuum.control import ControlLaw
-from continuum.design import Design
+from continuum.designs.deconvolution import Design
+from continuum.physics.control import ControlLaw
 from coupling.verification import Verification, verify_frames, verify_run
 from herdflow.errors import InputError
 from herdflow.planning import starts

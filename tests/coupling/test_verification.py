@@ -7,8 +7,8 @@ from hypothesis import strategies as st
 from scipy.integrate import solve_ivp
 
 import continuum as c
-from continuum.densities import from_log
-from continuum.fourier import smooth
+from continuum.space.densities import from_log
+from continuum.space.fourier import smooth
 from coupling import verify_frames, verify_run
 from coupling.decay import sharp_bound
 

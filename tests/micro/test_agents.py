@@ -15,9 +15,9 @@ from micro import (
     Policy,
     StandStill,
     default_forces,
-    threads,
     uniform,
 )
+from micro.loops import threads
 
 BOX = Box(3.2, 2.0)
 KERNEL = ExponentialKernel(0.5)

@@ -1,0 +1,1 @@
+"""Where herders should stand, and how many it takes."""

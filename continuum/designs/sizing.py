@@ -1,0 +1,102 @@
+"""The fewest herders that reach a given containment."""
+
+import math
+from collections.abc import Callable, Sequence
+from functools import cache
+
+from continuum.designs.deconvolution import least_mass
+from continuum.physics.kernels import Kernel
+from continuum.space.box import Array
+from continuum.space.densities import from_log
+from continuum.space.regions import Containment
+
+
+class OutOfReach(ValueError):
+    """No number of herders reaches the percentage. `best` is the most that any does."""
+
+    def __init__(self, best: float) -> None:
+        super().__init__(best)
+        self.best = best
+
+    def __str__(self) -> str:
+        return f"the best reachable containment is {math.floor(self.best * 100) / 100:.2f}%"
+
+
+def sharpness_for_mass(
+    containment: Containment,
+    kernel: Kernel,
+    diffusion: float,
+    log_target_of: Callable[[float], Array],
+    herder_mass: float,
+) -> float:
+    """The sharpest density of a family that this mass can hold. Zero if it holds none."""
+    from scipy.optimize import brentq
+
+    def excess(sharpness: float) -> float:
+        log_target = log_target_of(sharpness)
+        return least_mass(containment.grid, kernel, diffusion, log_target) - herder_mass
+
+    high = 1.0
+    while excess(high) < 0:
+        high *= 4
+        if high > 1e6:
+            return high
+    return float(brentq(excess, 0, high, rtol=1e-10)) if excess(0) < 0 else 0.0
+
+
+def sharpness_for_containment(
+    containment: Containment,
+    log_target_of: Callable[[float], Array],
+    percent: float,
+    sharpest: float,
+) -> float:
+    """The flattest density of a family, up to `sharpest`, that has `percent` in the region."""
+    from scipy.optimize import brentq
+
+    def held(sharpness: float) -> float:
+        return containment(from_log(containment.grid, log_target_of(sharpness), 1.0))
+
+    if held(0) >= percent:
+        return 0.0
+    ladder = [sharpest * (k / 32) ** 2 for k in range(33)]
+    enough = next((s for s in ladder if held(s) >= percent), None)
+    if enough is None:
+        raise OutOfReach(max(map(held, ladder)))
+    return float(brentq(lambda s: held(s) - percent, 0, enough, xtol=1e-12)) * (1 + 1e-10)
+
+
+def fewest_herders(
+    held_by: Callable[[int], float],
+    percent: float,
+    ladder: Sequence[int],
+    estimate: Callable[[int], float],
+) -> int:
+    """The least count whose containment `held_by` reaches `percent`, given that one less fails.
+
+    A cheap `estimate` says where on an ascending `ladder` of counts to begin; the answer rests on
+    `held_by` alone. Containment need not rise all the way: bodies with a spacing end by filling
+    the box.
+    """
+    held, guess = cache(held_by), cache(estimate)
+    rungs = range(len(ladder))
+    promising = next((k for k in rungs if guess(ladder[k]) >= percent), None)
+    tries = [max(rungs, key=lambda k: guess(ladder[k]))] if promising is None else rungs[promising:]
+    rung = next((k for k in tries if held(ladder[k]) >= percent), None)
+    if rung is None:
+        raise OutOfReach(max(held(ladder[k]) for k in tries))
+    while rung > 0 and held(ladder[rung - 1]) >= percent:
+        rung -= 1
+    low, high, attempts = ladder[rung - 1] if rung else 0, ladder[rung], 0
+    while high - low > 1:
+        count, attempts = (low + high) // 2, attempts + 1
+        if low and attempts % 4:  # bisecting now and then bounds the cost on any curve
+            # The odds of containment are close to a power of the count.
+            a, b, goal = (_log_odds(v) for v in (held(low), held(high), percent))
+            count = math.ceil(low * (high / low) ** ((goal - a) / max(b - a, 1e-300)))
+            count = min(max(count, low + 1), high - 1)
+        low, high = (low, count) if held(count) >= percent else (count, high)
+    return high
+
+
+def _log_odds(percent: float) -> float:
+    return math.log((percent + 1e-3) / (100.001 - percent))

@@ -1,0 +1,1 @@
+"""Where things are: the box, its grid, fields on that, and regions."""

@@ -1,0 +1,151 @@
+"""Forces by the particle–particle particle–mesh method, refined where agents crowd."""
+
+from __future__ import annotations
+
+import itertools
+import math
+from functools import cached_property
+
+import numpy as np
+from scipy import fft
+
+from continuum.physics.kernels import Kernel
+from continuum.space.box import Array, Box, Grid
+from continuum.space.fourier import Convolution
+from micro.forces.direct import DirectForces
+from micro.forces.pairs import NearPairs
+from micro.forces.precise_sum import MAX_PAIRS, is_faint
+from micro.forces.splitting import ShortRange
+from micro.loops.points import as_points
+from micro.loops.sorting import sort_by_tile, unsort
+from micro.loops.splines import gradient_at, sharpening, spread
+from micro.loops.threads import each_on, together
+
+_CUTOFF_CELLS = 4
+_CELLS_PER_HERDER = 3.5
+_SORT_FROM = 50_000
+_CROWD = 400  # herders within reach of one target
+_PATCH_CUTOFFS = 10
+_MAX_DEPTH = 8
+_EVERY = 2**31
+# Measured errors of one herder's push, as shares of its peak: the most from aliasing, from
+# sampling the mesh in single precision, and from the kernel's tail.
+_ALIASING, _ROUNDING, _TAIL = 3e-4, 3e-7, 1e-9
+
+
+class MeshForces:
+    """Σⱼ f(Tₖ − Hⱼ) over all images, at a cost near linear in the number of agents.
+
+    The smooth part of the kernel goes through a mesh that follows the number of `herders`, and
+    the short part is summed over near pairs. Where those grow too many, the short part is itself
+    split, on a finer mesh over that patch.
+
+    The mesh errs by up to 1e-4 of the strongest push in the box. Where that could be over 1e-3
+    of the RMS force, as when all targets are many kernel lengths from all herders, the direct sum
+    takes over. With more than 4·10⁶ pairs it does not, and that absolute error remains.
+    """
+
+    def __init__(self, kernel: Kernel, box: Box, herders: int, _depth: int = 0) -> None:
+        if kernel.rings is not None:
+            raise ValueError("a kernel cut to rings of images needs DirectForces")
+        self._kernel, self._box, self._depth = kernel, box, _depth
+        spacing = min(math.sqrt(box.area / (_CELLS_PER_HERDER * herders)), box.shorter / 16)
+        nx, ny = (2 * fft.next_fast_len(math.ceil(side / spacing / 2), True) for side in box.size)
+        self._grid = grid = Grid(box, (nx, ny))
+        self._cutoff = _CUTOFF_CELLS * float(grid.spacing.max())
+        self._short, self._potential = kernel, None
+        peak = float(abs(kernel.push(np.linspace(0, kernel.reach, 4096))).max())
+        self._aliasing, self._rounding = 0.0, _TAIL * peak
+        if kernel.reach <= self._cutoff:
+            self._cutoff = kernel.reach
+        else:
+            self._short = ShortRange(kernel, self._cutoff, float(grid.spacing.max()))
+            smooth = kernel.symbol(grid) - self._short.symbol(grid)
+            symbol = -smooth * sharpening(grid) ** 2 / grid.cell_area
+            self._potential = Convolution(grid, symbol, single=True)
+            self._aliasing = min(10 * _finest_force(grid, smooth), _ALIASING * peak)
+            self._rounding += _ROUNDING * self._aliasing / _ALIASING
+        self._near = NearPairs(self._short, box, self._cutoff, herders)
+        self._tiles = max(1, nx // 32), max(1, ny // 32)
+        self._patches: dict[int, MeshForces] = {}
+
+    def __call__(self, herders: Array, targets: Array) -> Array:
+        herders, targets = as_points(herders), as_points(targets)
+        if len(herders) + len(targets) < _SORT_FROM:
+            return self._sum(herders, targets)
+        (herders, _, _), (targets, places, _) = together(
+            lambda: sort_by_tile(herders, self._box, self._tiles),
+            lambda: sort_by_tile(targets, self._box, self._tiles),
+        )
+        return unsort(self._sum(herders, targets), places)
+
+    @cached_property
+    def _direct(self) -> DirectForces:
+        return DirectForces(self._kernel, self._box)
+
+    def _on_mesh(self, herders: Array) -> tuple[Array | None, float]:
+        """The smooth part's potential, and how far the forces may err with these herders."""
+        error = self._rounding * len(herders)
+        if self._potential is None:
+            return None, error
+        counts = spread(self._grid, herders)
+        return self._potential(counts), error + self._aliasing * counts.item(counts.argmax())
+
+    def _sum(self, herders: Array, targets: Array) -> Array:
+        (field, error), strips = each_on(
+            herders, self._on_mesh, self._near.arrange, 4 * len(herders)
+        )
+        out = np.zeros(targets.shape) if field is None else gradient_at(self._grid, field, targets)
+        refines = len(herders) > _CROWD and self._depth < _MAX_DEPTH
+        skipped = self._near.add(strips, targets, out, _CROWD if refines else _EVERY)
+        if refines and (crowded := np.flatnonzero(skipped)).size:
+            out[crowded] += self._crowds(herders, strips, targets[crowded], skipped[crowded])
+        if len(herders) * len(targets) <= MAX_PAIRS and is_faint(out, error):
+            return self._direct(herders, targets)
+        return out
+
+    def _crowds(
+        self, herders: Array, strips: tuple[Array, Array], targets: Array, pairs: Array
+    ) -> Array:
+        """The short part on targets with many `pairs`, tile by tile, whichever way is cheaper."""
+        box, cutoff = self._box, self._cutoff
+        side = max((_PATCH_CUTOFFS - 2) * cutoff, box.longer / 1024)
+        nx, ny = tiles = math.ceil(box.width / side), math.ceil(box.height / side)
+        targets, places, starts = sort_by_tile(targets, box, tiles)
+        herders, _, herder_starts = sort_by_tile(herders, box, tiles)
+        cost = np.zeros(len(targets))
+        cost[places] = pairs
+        out = np.zeros(targets.shape)
+        for tile in np.flatnonzero(np.diff(starts)):
+            own = slice(starts[tile], starts[tile + 1])
+            if cost[own].sum() < 1e6:
+                self._near.add(strips, targets[own], out[own], _EVERY)
+                continue
+            i, j = divmod(int(tile), ny)
+            centre = (np.array([i + 0.5, j + 0.5]) / tiles - 0.5) * box.size
+            around = []
+            for a, b in itertools.product(range(i - 1, i + 2), range(j - 1, j + 2)):
+                other = a % nx * ny + b % ny
+                part = box.wrap(herders[herder_starts[other] : herder_starts[other + 1]])
+                part += box.size * (a // nx, b // ny) - centre
+                inside = abs(part) <= box.size / tiles / 2 + cutoff
+                around.append(part[inside[:, 0] & inside[:, 1]])
+            near = np.concatenate(around)
+            out[own] = self._patch(side + 2 * cutoff, len(near))(
+                near, box.wrap(targets[own] - centre)
+            )
+        return unsort(out, places)
+
+    def _patch(self, side: float, herders: int) -> MeshForces:
+        """The short part on a box just large enough that its images reach no target."""
+        size = 4 ** math.ceil(math.log(min(max(herders, 10_000), 60_000), 4))
+        if size not in self._patches:
+            self._patches[size] = MeshForces(self._short, Box(side, side), size, self._depth + 1)
+        return self._patches[size]
+
+
+def _finest_force(grid: Grid, symbol: Array) -> float:
+    """A bound on one herder's push through the top quarter of wave numbers, which alias most."""
+    (qx, qy), (hx, hy) = grid.wave_vectors, grid.spacing
+    finest = np.maximum(abs(qx) * hx, qy * hy) > 0.75 * np.pi
+    return 2 * float(abs(symbol * grid.wave_numbers)[finest].sum()) / grid.box.area

@@ -1,0 +1,1 @@
+"""Compiled loops over agents, which forces, policies and estimates share."""

@@ -1,0 +1,44 @@
+"""Operations on arrays (n, 2) of positions and velocities."""
+
+import math
+
+import numpy as np
+
+from continuum.compiling import compiled
+from continuum.space.box import Array
+
+
+def as_points(points: Array) -> Array:
+    """Positions in the form that the compiled loops rely on."""
+    points = np.ascontiguousarray(points, dtype=float)
+    if points.ndim != 2 or points.shape[1] != 2:
+        raise ValueError(f"positions and velocities have the shape (n, 2), not {points.shape}")
+    return points
+
+
+@compiled
+def limit_speed(velocities: Array, max_speed: float) -> Array:
+    """The velocities, with those faster than `max_speed` slowed to it."""
+    out = np.empty(velocities.shape)
+    for k in range(len(velocities)):
+        square = velocities[k, 0] ** 2 + velocities[k, 1] ** 2
+        factor = max_speed / math.sqrt(square) if square > max_speed**2 else 1.0
+        out[k, 0], out[k, 1] = factor * velocities[k, 0], factor * velocities[k, 1]
+    return out
+
+
+@compiled
+def displace(positions: Array, direction: Array, scale: float, size: Array) -> tuple[Array, bool]:
+    """positions + scale · direction, wrapped into the box, and whether all is well.
+
+    It is not when a step is NaN, or so long that no digit of the position is left.
+    """
+    out, finite = np.empty(positions.shape), True
+    for k in range(len(positions)):
+        for axis in range(2):
+            x, side = positions[k, axis] + scale * direction[k, axis], size[axis]
+            if not -side <= 2 * x < side:
+                finite &= abs(x) < 1e15 * side
+                x = (x + side / 2) % side % side - side / 2  # a tiny negative % side is side
+            out[k, axis] = x
+    return out, finite

@@ -1,0 +1,1 @@
+"""What steers the herders. One law to a file."""

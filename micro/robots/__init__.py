@@ -1,0 +1,1 @@
+"""Herders on wheels: motion, barriers, and where they may start."""

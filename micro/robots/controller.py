@@ -1,0 +1,144 @@
+"""Robots as herders: a controller for any hardware, and the bodies that a simulation moves."""
+
+import math
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from continuum.simulation import Arrays, SimulationError
+from continuum.space.box import Array, Box
+from micro.herders import NOT_FINITE, Herders, ask
+from micro.loops.points import as_points, limit_speed
+from micro.policies.policy import Policy
+from micro.robots.unicycle import Robots, SafetyFilter, drive, separations
+
+
+def solve_with_daqp(cost: Array, linear: Array, rows: Array, bound: Array) -> Array | None:
+    import daqp
+
+    ones = np.ones(len(linear))
+    upper, lower = (
+        np.concatenate([ones, bound]),
+        np.concatenate([-ones, np.full(len(bound), -1e30)]),
+    )
+    solution, _, flag, _ = daqp.solve(cost, linear, rows, upper, lower, primal_tol=1e-9)
+    return np.asarray(solution) if flag > 0 else None
+
+
+class RobotController:
+    """Poses in, wheel-feasible commands out. Call `commands` once a period.
+
+    The policy sees the robots' positions wrapped into `box`; the robots themselves stay in the
+    arena. `max_speed` limits what the policy may ask, below the robots' own limit.
+    """
+
+    def __init__(
+        self, policy: Policy, box: Box, robots: Robots | None = None, max_speed: float | None = None
+    ) -> None:
+        self.robots = robots or Robots()
+        self._policy, self._box, self._max_speed = policy, box, float(max_speed or math.inf)
+        self._filter = SafetyFilter(self.robots, solve_with_daqp)
+
+    @property
+    def failures(self) -> int:
+        """The number of periods in which no safe command was found, and all robots stopped."""
+        return self._filter.failures
+
+    def commands(
+        self, poses: ArrayLike, targets: ArrayLike | None = None, time: float = 0.0
+    ) -> Array:
+        """Rows (v, ω) from rows (x, y, heading). Only feedback needs the targets' rows (x, y).
+
+        A pose that is NaN, as when tracking is lost, stops all robots.
+        """
+        poses = np.asarray(poses, dtype=float)
+        if poses.ndim != 2 or poses.shape[1] != 3 or not len(poses):
+            raise ValueError(f"poses are rows (x, y, heading), of shape (n, 3), not {poses.shape}")
+        if not np.isfinite(poses).all():
+            return self._filter(poses, np.zeros((len(poses), 2)))
+        return self._filter(poses, self.velocities(poses, targets, time))
+
+    def velocities(self, poses: Array, targets: ArrayLike | None, time: float) -> Array:
+        """What the policy asks of the robots, before steering and safety."""
+        seen = as_points(np.empty((0, 2)) if targets is None else self._box.wrap(targets))
+        wanted = ask(self._policy, self._box.wrap(poses[:, :2]), seen, time)
+        return limit_speed(wanted, self._max_speed)
+
+
+class RobotHerders(Herders):
+    """Unicycles under a controller. Their positions are true ones, and never wrap."""
+
+    def __init__(self, controller: RobotController, poses: Array) -> None:
+        self._controller = controller
+        self._filter = SafetyFilter(controller.robots, solve_with_daqp)
+        self._least = math.inf
+        self._place(np.array(poses, dtype=float))
+
+    def _place(self, poses: Array) -> None:
+        self._poses, self.positions = poses, poses[:, :2].copy()
+        self._least = separations(self.positions).min(initial=self._least)
+
+    def move(self, targets: Array, time: float, dt: float) -> None:
+        # A command is safe for one period only, so a longer step takes several.
+        periods = max(1, math.ceil(dt / self._controller.robots.period - 1e-9))
+        for k in range(periods):
+            wanted = self._controller.velocities(self._poses, targets, time + k * dt / periods)
+            if not np.isfinite(wanted).all():
+                raise SimulationError(time, NOT_FINITE)
+            self._place(drive(self._poses, self._filter(self._poses, wanted), dt / periods))
+
+    def get_state(self) -> Arrays:
+        return super().get_state() | {
+            "herder_heading": self._poses[:, 2].copy(),
+            "min_distance": np.array(self._least),
+            "qp_failures": np.array(self._filter.failures),
+        }
+
+    def set_state(self, state: Arrays) -> None:
+        self._least, self._filter.failures = float(state["min_distance"]), int(state["qp_failures"])
+        self._place(np.column_stack([state["herder_position"], state["herder_heading"]]))
+
+
+def capacity(robots: Robots) -> int:
+    """How many robots the arena holds on a square lattice, at the safety distance."""
+    room = (np.array(robots.arena) - robots.diameter).clip(0)
+    return int(np.prod(room // robots.safety_distance + 1))
+
+
+def check_start(robots: Robots, positions: Array) -> None:
+    """Raise ValueError if a robot reaches beyond the arena, or two overlap."""
+    outside = (abs(positions) > np.array(robots.arena) / 2 - robots.diameter / 2).any(1)
+    if outside.any():
+        k, (width, height) = outside.argmax(), robots.arena
+        raise ValueError(
+            f"robot {k + 1} at {positions[k].round(3).tolist()} does not lie wholly inside the "
+            f"{width:g} by {height:g} m arena"
+        )
+    distance = separations(positions)
+    if distance.size and distance.min() <= robots.collision_distance:
+        i, j = (index[distance.argmin()] + 1 for index in np.triu_indices(len(positions), 1))
+        raise ValueError(
+            f"robots {i} and {j} overlap: they start {distance.min():.3f} m apart, and need more "
+            f"than {robots.collision_distance:g} m"
+        )
+
+
+def thin_out(robots: Robots, candidates: Array, count: int) -> Array:
+    """The first `count` candidates that lie inside the arena and clear of those before them."""
+    inside = (abs(candidates) <= np.array(robots.arena) / 2 - robots.diameter).all(1)
+    left, kept = candidates[inside], np.empty((0, 2))
+    while len(left) and len(kept) < count:
+        kept = np.vstack([kept, left[0]])
+        left = left[np.hypot(*(left - left[0]).T) > robots.safety_distance]
+    if len(kept) < count:
+        raise ValueError(f"only {len(kept)} of {count} robots found room without overlap")
+    return kept
+
+
+def with_headings(robots: Robots, positions: Array, rng: np.random.Generator) -> Array:
+    """Poses with random headings, or all alike where random ones would bring fronts too near."""
+    headings = rng.uniform(-np.pi, np.pi, len(positions))
+    fronts = positions + robots.collision_offset * np.stack([np.cos(headings), np.sin(headings)], 1)
+    if separations(fronts).min(initial=np.inf) < robots.safety_distance:
+        headings[:] = headings[0]
+    return np.column_stack([positions, headings])

@@ -1,0 +1,126 @@
+import numpy as np
+import pytest
+from pytest import approx
+
+from continuum import (
+    Box,
+    Containment,
+    Disc,
+    ExponentialKernel,
+    Grid,
+    Polygon,
+    design_for_containment,
+    design_for_density,
+    log_von_mises,
+)
+from continuum.designs.deconvolution import log_steady
+from continuum.designs.mirror_ascent import Score, ascend
+from continuum.designs.search import packing_density, smooth_log
+from continuum.space.fourier import Convolution
+
+KERNEL = ExponentialKernel()
+GRID = Grid(Box(), (32, 32))
+
+
+def held(design, region=None):
+    return Containment(region or Disc(), design.grid)(design.steady_density)
+
+
+@pytest.mark.parametrize(
+    ("herders", "percent"), [(100, 72.4), (135, 81.3), (180, 88.4), (220, 92.1), (280, 95.4)]
+)
+def test_best_containment_by_herder_count(herders, percent):
+    grid, mass = Grid(Box(), (64, 64)), herders / (herders + 720)
+    design = design_for_containment(grid, KERNEL, 0.01, Disc(), mass, starts=2)
+    assert held(design) == approx(percent, abs=0.15)
+    assert design.converged
+    assert design.feasible
+    assert design.herder_density.min() >= 0
+    assert grid.integrate(design.herder_density) == approx(mass, rel=1e-12)
+    assert design.target_density == approx(design.steady_density, rel=1e-12)
+
+
+def test_a_tighter_cap_is_kept_and_costs_containment():
+    caps = [np.inf, 0.05, 0.02, 0.008]
+    designs = [design_for_containment(GRID, KERNEL, 0.01, Disc(), 0.28, cap, 1) for cap in caps]
+    for design, cap in zip(designs, caps, strict=True):
+        assert design.converged
+        assert design.herder_density.max() <= cap
+        assert GRID.integrate(design.herder_density) == approx(0.28, rel=1e-12)
+    assert (np.diff([held(design) for design in designs]) < 0).all()
+
+
+def test_herders_that_do_not_fit_are_refused():
+    with pytest.raises(ValueError, match="do not fit"):
+        design_for_containment(GRID, KERNEL, 0.01, Disc(), 0.28, 0.007)
+
+
+def test_the_packing_density_is_one_agent_to_a_hexagon():
+    hexagon = 6 * 0.1**2 * np.tan(np.pi / 6)
+    assert packing_density(0.2, 1e-3) == approx(1e-3 / hexagon)
+
+
+def test_no_move_of_herders_improves_a_polygon_across_the_edge(rng):
+    grid, kernel = Grid(Box(3.2, 2), (32, 21)), ExponentialKernel(1)
+    region = Polygon([[1, 0.5], [2.2, 0.5], [2.2, 0.9], [1.5, 0.9], [1.5, 1.5], [1, 1.5]])
+    design = design_for_containment(grid, kernel, 0.01, region, 0.3)
+    share, steady = region.coverage(grid), log_steady(grid, kernel, 0.01)
+
+    def percent(herders):
+        return 100 * np.average(share, weights=np.exp(steady(herders)))
+
+    best = percent(design.herder_density)
+    assert design.converged
+    assert best > 3 * percent(grid.uniform(0.3))
+    for cell in range(share.size):
+        moved = 0.99 * design.herder_density
+        moved.flat[cell] += 0.01 * design.herder_density.sum()
+        assert percent(moved) < best + 1e-4
+
+
+def test_a_fine_grid_refines_the_coarse_optimum():
+    design = design_for_containment(Grid(Box(), (81, 70)), KERNEL, 0.01, Disc(), 0.28, starts=1)
+    assert design.converged
+    assert held(design) == approx(95.4, abs=0.15)
+
+
+def test_the_ascent_says_whether_it_converged(rng):
+    grid = Grid(Box(), (8, 5))
+    peak = 1 + rng.random(grid.shape)
+
+    def closeness(density):
+        return Score(-0.5 * np.sum((density - peak) ** 2), peak - density, 1e-6)
+
+    identity = Convolution(grid, np.ones(grid.wave_numbers.shape))
+    start = np.full(grid.shape, peak.mean())
+    assert not ascend(closeness, identity, grid, start, iterations=3).converged
+    summit = ascend(closeness, identity, grid, start)
+    assert summit.converged
+    assert summit.density == approx(peak, abs=1e-6)
+
+
+def test_a_reachable_density_is_reached(oblong):
+    design = design_for_density(oblong.grid, oblong.kernel, 0.004, oblong.target_density, 0.45)
+    assert design.converged
+    assert design.distance < 2e-3
+
+
+def test_a_top_hat_is_approached_as_the_mass_allows():
+    hat = Disc((1, -2), 2).coverage(GRID)
+    few, many = (design_for_density(GRID, KERNEL, 0.01, hat, mass) for mass in (0.1, 0.6))
+    for design in (few, many):
+        asked = hat * design.target_mass / GRID.integrate(hat)
+        assert design.converged
+        assert design.herder_density.min() >= 0
+        assert design.distance == approx(
+            GRID.norm(design.steady_density - asked) / GRID.norm(asked)
+        )
+    assert many.distance < few.distance < np.sqrt(1 - hat.mean())  # that of uniform targets
+
+
+def test_only_a_smooth_density_is_offered_for_deconvolution():
+    exact = log_von_mises(GRID, (2, 1), (0.5, -0.2))
+    printed = np.char.mod("%.5g", np.exp(exact)).astype(float)
+    assert smooth_log(GRID, KERNEL, printed) == approx(exact, abs=1e-5)
+    assert smooth_log(GRID, KERNEL, Disc().coverage(GRID)) is None
+    assert smooth_log(GRID, KERNEL, Disc().coverage(GRID) + 0.1) is None
