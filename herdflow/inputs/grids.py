@@ -4,6 +4,7 @@ import numpy as np
 
 from herdflow.errors import InputError, warn
 from herdflow.inputs import cells
+from herdflow.inputs.arrays import NPY, read_npy
 from herdflow.inputs.netcdf_grids import MAGIC, Grid, check_shape, read_netcdf
 from herdflow.inputs.tables import Table, is_index, read_table
 
@@ -17,6 +18,12 @@ def read_density(data: bytes, name: str, size: tuple[float, float]) -> np.ndarra
     with np.errstate(all="ignore"):
         if data.startswith(MAGIC):
             values, x, y = read_netcdf(data, name)
+            _check_values(values, name)
+        elif data.startswith(NPY):
+            values, x, y = read_npy(data, name).T, None, None
+            if values.ndim != 2:
+                raise InputError(f"{name}: the array has {values.ndim} dimensions; give a matrix")
+            check_shape(values.shape, name)
             _check_values(values, name)
         else:
             values, x, y = _from_table(read_table(data, name))

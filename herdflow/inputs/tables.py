@@ -1,4 +1,4 @@
-"""The one reader of delimited tables, and position files read with it."""
+"""The one reader of delimited tables."""
 
 import re
 from collections.abc import Sequence
@@ -193,51 +193,3 @@ def _parse(table: Table, start: int, stop: int, width: int) -> np.ndarray:
         parsed += map(cells.number, split)
         parsed += [None] * missing
     return np.array(parsed, dtype=float).reshape(-1, width)
-
-
-def read_positions(data: bytes, name: str) -> np.ndarray:
-    """Return the (n, 2) positions of a table that has one to a row."""
-    table = read_table(data, name)
-    columns = table.axes() or _unnamed_axes(table)
-    positions = table.numbers(columns)
-    where = f"{name}, line {table.layout.header_line}"
-    for j, label in enumerate(table.layout.header):
-        if j in columns and re.search(r"[\[(_/ ](mm|cm|km|px)\b", label):
-            warn(f"{where}: the unit of {label[:30]!r} is not converted; use the unit of the box")
-        elif cells.plain(label) == "z" and np.nan_to_num(table.values[:, j]).any():
-            warn(f"{where}: column z is ignored; positions lie in a plane")
-    return positions
-
-
-def _unnamed_axes(table: Table) -> list[int]:
-    """Return the two columns that can only be x and y, or say why there are none."""
-    columns, count = table.filled(), len(table.rows)
-    labels = [cells.plain(table.label(j)) for j in columns]
-    if len(columns) == 3:
-        named = bool(table.layout.header) and labels[0] in ("", "id", "index", "unnamed: 0")
-        if named or (count > 2 and is_index(table.values[:, columns[0]])):
-            columns, labels = columns[1:], labels[1:]
-    sideways = count == 2 and cells.names_axes([table.cell(0, 0), table.cell(1, 0)])
-    if sideways or (count == 2 and len(columns) > 2):
-        raise table.error(
-            0,
-            f"2 rows of {len(columns)} numbers look like a row of x and a row of y; "
-            "transpose the table to one position a row, or name the columns x and y",
-        )
-    if len(columns) != 2:
-        if len(columns) == 1 and table.layout.width == 2:
-            table.numbers([0, 1])
-        raise table.error(
-            0,
-            f"{len(columns)} column(s) of numbers, and no header says which are x and y; "
-            f"give two columns or a header such as id,x,y, and {_DECIMAL_HINT}",
-        )
-    stems = {label[:-1] for label in labels}
-    numbered = len(stems) == 1 and "".join(label[-1:] for label in labels) in ("01", "12")
-    if any(labels) and not numbered:
-        shown = " and ".join(repr(label[:20]) for label in labels)
-        other = r"[xyzr]|rho|theta|phi|angle|radius|lat\w*|lon\w*|id|index|t|time|[-+.,\de]*"
-        if any(re.fullmatch(other, label) for label in labels):
-            raise table.header_error(f"the columns are {shown}; expected columns x and y")
-        warn(f"{table.name}, line {table.layout.header_line}: {shown} were read as x and y")
-    return columns

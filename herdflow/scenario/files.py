@@ -60,7 +60,7 @@ class InputFile:
 
     @cached_property
     def positions(self) -> Any:
-        from herdflow.inputs.tables import read_positions
+        from herdflow.inputs.positions import read_positions
 
         return read_positions(self.data, self.name)
 

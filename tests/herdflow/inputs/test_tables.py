@@ -6,7 +6,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from herdflow.errors import HerdflowWarning, InputError
-from herdflow.inputs.tables import read_positions
+from herdflow.inputs.positions import read_positions
 
 pytestmark = pytest.mark.filterwarnings("error")
 SEEDED = settings(derandomize=True, database=None, deadline=None, max_examples=150)
