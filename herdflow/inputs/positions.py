@@ -8,7 +8,7 @@ import numpy as np
 from herdflow.errors import InputError, warn
 from herdflow.inputs import cells
 from herdflow.inputs.arrays import NPY, read_npy
-from herdflow.inputs.tables import Table, is_index, read_table
+from herdflow.inputs.tables import DECIMAL_HINT, Table, is_index, read_table
 
 
 def read_positions(
@@ -62,7 +62,7 @@ def _unnamed_axes(table: Table) -> list[int]:
         raise table.error(
             0,
             f"{len(columns)} column(s) of numbers, and no header says which are x and y; "
-            f"give two columns or a header such as id,x,y, and {_DECIMAL_HINT}",
+            f"give two columns or a header such as id,x,y, and {DECIMAL_HINT}",
         )
     stems = {label[:-1] for label in labels}
     numbered = len(stems) == 1 and "".join(label[-1:] for label in labels) in ("01", "12")

@@ -17,7 +17,7 @@ _CHUNK_CELLS = 100_000
 _BLANK = ' \t\f\v,;|"'
 # Excel's #N/A, #DIV/0! and ####,#### stand for values: they are not comments.
 _COMMENT = re.compile(r'[ \t"]*(%|//|#(?!N/A|NV\b|[A-Z/0]+[!?]|#+[,;\t][-#\d]))')
-_DECIMAL_HINT = "with decimal commas, separate the columns with semicolons"
+DECIMAL_HINT = "with decimal commas, separate the columns with semicolons"
 
 
 @dataclass
@@ -94,7 +94,7 @@ def read_table(data: bytes, name: str) -> Table:
         if len(layout.header) != layout.width - 1 or not indexed:
             raise table.header_error(
                 f"{len(layout.header)} names for {layout.width} columns; "
-                f"name every column, and {_DECIMAL_HINT}"
+                f"name every column, and {DECIMAL_HINT}"
             )
         layout.header.insert(0, "")
     return table
@@ -133,7 +133,7 @@ def _check_decimal_marks(table: Table) -> None:
     """Catch the commas and points that could be either decimal marks or something else."""
     separator, columns = table.layout.separator, set(table.layout.numeric)
     if separator == "," and re.fullmatch(r"\s*-?\d+,\d+(,\s+-?\d+,\d+)+\s*", table.rows[0]):
-        raise table.error(0, f"commas both inside and between numbers; {_DECIMAL_HINT}")
+        raise table.error(0, f"commas both inside and between numbers; {DECIMAL_HINT}")
     needed = '"' if separator == "," else ","
     if not any(needed in row and "," in row for row in table.rows):
         return
@@ -184,7 +184,7 @@ def _parse(table: Table, start: int, stop: int, width: int) -> np.ndarray:
         shifted = separator == " " or row.count(separator) < layout.numeric[-1]
         short = missing > (0 if shifted else max(8, len(row)))
         if missing < 0 or short:
-            hint = f", and {_DECIMAL_HINT}" if separator == "," and missing < 0 else ""
+            hint = f", and {DECIMAL_HINT}" if separator == "," and missing < 0 else ""
             raise table.error(
                 i,
                 f"{len(split)} cells in {row[:40]!r} where other rows have {width}; "
