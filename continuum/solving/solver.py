@@ -1,5 +1,6 @@
 """Our solver behind py-pde's solver protocol, and the continuum level that runs on it."""
 
+import math
 from collections.abc import Callable
 from typing import Any
 
@@ -8,8 +9,10 @@ from pde import FieldCollection
 from pde.solvers.base import SolverBase
 
 from continuum.simulation import Arrays, Simulation
-from continuum.solving.equation import ShepherdingPDE
+from continuum.solving.equation import RATES, ShepherdingPDE, overrides
 from continuum.solving.integrator import Integrator
+
+_UNHEEDED = *RATES, "make_pde_rhs", "make_pde_rhs_numba", "make_post_step_hook"
 
 
 class FastSolver(SolverBase):
@@ -17,17 +20,27 @@ class FastSolver(SolverBase):
 
     Use it as `equation.solve(state, t_range, solver=FastSolver)`. It chooses its own steps and
     lands exactly on the trackers' times; a `dt` only caps the first step. A run that stops being
-    finite raises `SimulationError`.
+    finite raises `SimulationError`. It steps the equation's `model` and never calls its rate, so
+    a subclass with its own rate, post-step hook or noise is refused.
     """
 
     name = "herdflow"
     order = Integrator.order
 
     def __init__(
-        self, pde: ShepherdingPDE, *, backend: Any = "auto", tolerance: float = 5e-3
+        self,
+        pde: ShepherdingPDE,
+        *,
+        backend: Any = "auto",
+        tolerance: float = 5e-3,
+        adaptive: bool = True,
     ) -> None:
-        if not isinstance(pde, ShepherdingPDE):
-            raise TypeError("FastSolver solves only a ShepherdingPDE")
+        _check_equation(pde)
+        if not adaptive:
+            raise ValueError(
+                "FastSolver always chooses its own steps; leave out adaptive=False, or use "
+                'solver="euler" for fixed ones'
+            )
         super().__init__(pde, backend="numpy")
         law = pde.model.law
         self.integrator = Integrator(0.02 / law.gain if law else 1e-3, tolerance)
@@ -44,24 +57,45 @@ class FastSolver(SolverBase):
     def make_stepper(
         self, state: FieldCollection, dt: float | None = None
     ) -> Callable[[FieldCollection, float, float], float]:
+        self.pde.check_state(state)
         integrator = self.integrator
         integrator.next_step = min(integrator.next_step, dt or np.inf)
         # py-pde fires trackers up to info["dt"]/2 early, so report a step too small to matter.
-        # It drops the last frame unless a millionth of that step exceeds the clock's rounding.
         self.info.update(
             dt=1e-9 * integrator.next_step, dt_adaptive=True, stochastic=False, steps=0
         )
+        start, rounding = None, 0.0
 
         def stepper(state: FieldCollection, time: float, until: float) -> float:
-            fields = tuple(np.array(state.data))
-            while time < until:
-                fields, time = self.step(fields, time, until)
+            nonlocal start, rounding
+            start = time if start is None else start
+            # Steps are counted from the start, since a late clock is too coarse for short ones.
+            fields, elapsed = tuple(np.array(state.data, float)), time - start
+            while elapsed < until - start:
+                fields, elapsed = self.step(fields, elapsed, until - start)
             state.data[:] = fields
             self.info.update(steps=integrator.steps, rejected_steps=integrator.rejected)
-            self.info["dt"] = max(self.info["dt"], 1e-7 * abs(time))
-            return time
+            # py-pde drops the last frame unless a millionth of info["dt"] exceeds the rounding
+            # that the trackers' times have gathered.
+            rounding += math.ulp(max(abs(time), abs(until)))
+            self.info["dt"] = max(self.info["dt"], 1e6 * rounding)
+            return max(time, until)
 
         return stepper
+
+
+def _check_equation(equation: ShepherdingPDE) -> None:
+    if not isinstance(equation, ShepherdingPDE):
+        raise TypeError("FastSolver solves only a ShepherdingPDE")
+    own = [name for name in _UNHEEDED if overrides(equation, name)]
+    if equation.is_sde:
+        own.append("noise")
+    if own:
+        raise TypeError(
+            f"{type(equation).__name__} has its own {' and '.join(own)}, which FastSolver and "
+            "ContinuumSimulation would ignore; use one of py-pde's solvers, as in "
+            'equation.solve(state, t_range, dt, solver="euler")'
+        )
 
 
 class ContinuumSimulation(Simulation):
@@ -69,7 +103,8 @@ class ContinuumSimulation(Simulation):
 
     def __init__(self, equation: ShepherdingPDE, state: FieldCollection) -> None:
         self.solver = FastSolver(equation)
-        self._fields = tuple(np.array(state.data))
+        equation.check_state(state)
+        self._fields = tuple(np.array(state.data, float))
 
     def step(self, until: float) -> bool:
         if self.time >= until:

@@ -36,6 +36,7 @@ def test_the_state_lies_on_the_same_cells_for_py_pde(equation, oblong):
         ({"solver": "euler", "dt": 0.002, "backend": "numba"}, 1e-4),
         ({"solver": FastSolver}, 1e-5),
         ({"solver": FastSolver, "tolerance": 2e-4}, 1e-6),
+        ({"solver": FastSolver, "adaptive": True}, 1e-5),
         ({"solver": "herdflow", "dt": 1e-4}, 1e-5),
     ],
     ids=str,
@@ -66,12 +67,27 @@ def test_the_fast_solver_stores_the_last_frame(equation, end, every):
     assert storage.times == approx(np.linspace(0, end, round(end / every) + 1), abs=1e-12)
 
 
-def test_the_fast_solver_may_start_late(equation):
+@pytest.mark.parametrize("start", [1000, 1e7, -1e7, 1.7e9])
+def test_the_fast_solver_may_start_late(equation, start):
     early, late = (
         equation.solve(equation.initial_state(), (t, t + 1), solver=FastSolver, tracker=None)
-        for t in (0, 1000)
+        for t in (0, start)
     )
     assert late.data == approx(early.data, abs=1e-11)
+
+
+@pytest.mark.parametrize("every", [0.1, 0.05, 0.2])
+def test_trackers_fire_on_time_after_a_late_start(equation, every):
+    first, second = pde.MemoryStorage(), pde.MemoryStorage()
+    trackers = [first.tracker(every), second.tracker(0.25)]
+    equation.solve(equation.initial_state(), (1e7, 1e7 + 1), solver=FastSolver, tracker=trackers)
+    assert np.array(first.times) - 1e7 == approx(np.arange(0, 1.01, every), abs=1e-7)
+    assert np.array(second.times) - 1e7 == approx(np.arange(0, 1.01, 0.25), abs=1e-7)
+
+
+def test_the_fast_solver_refuses_fixed_steps(equation):
+    with pytest.raises(ValueError, match="adaptive=False"):
+        equation.solve(equation.initial_state(), 1, 0.1, solver=FastSolver, adaptive=False)
 
 
 def test_the_fast_solver_works_with_the_default_trackers(equation):
