@@ -31,6 +31,12 @@ def frame_errors(design: Design, herders: Array, targets: Array) -> tuple[float,
         return grid.norm(herders - design.herder_density), grid.norm(error), weighted
 
 
+def largest_weighted_error(design: Design) -> float:
+    """The most that E can be: all targets in the cell where the fewest are wanted."""
+    mass, least = design.target_mass, float(design.target_density.min())
+    return mass**2 / design.grid.cell_area / least - mass
+
+
 def stray_push(design: Design, herders: Array) -> float:
     """V = max|f∗eᴴ|, the strongest push that comes from misplaced herders."""
     grid = design.grid

@@ -3,13 +3,14 @@
 Premises come first. Inside them a bound is tested at every frame, with 1% of slack on its rate,
 down to a noise floor of 1e-9 of the desired density's norm. For targets the floor is higher where
 the kernel is so strong against diffusion that it amplifies the rounding of the herders beyond that.
+A bound that no frame breaks holds only if some frame was in a position to break it.
 """
 
 from __future__ import annotations
 
 import math
 from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Literal
 
 import numpy as np
@@ -20,7 +21,14 @@ from continuum.physics.model import TargetModel
 from continuum.physics.rates import feedforward_rate, g_norm, grid_gap, spectral_gap
 from continuum.simulation import SimulationError
 from continuum.space.box import Array
-from coupling.decay import Errors, decay_rate, frame_errors, sharp_bound, stray_push
+from coupling.decay import (
+    Errors,
+    decay_rate,
+    frame_errors,
+    largest_weighted_error,
+    sharp_bound,
+    stray_push,
+)
 
 if TYPE_CHECKING:
     from continuum.solving.equation import ShepherdingPDE
@@ -37,7 +45,7 @@ Frame = tuple[float, Array, Array]
 class Check:
     """The verdict on one bound. Rates for targets are those of the squared norm."""
 
-    verdict: Literal["holds", "violated", "not applicable"]
+    verdict: Literal["holds", "violated", "inconclusive", "not applicable"]
     reason: str
     rate: float | None
     """What the bound promises."""
@@ -237,7 +245,11 @@ def _sharp(design: Design, errors: Errors, unmet: str | None, push: float, gain:
     within = error <= np.sqrt(most) + floor
     bound = np.sqrt(sharp_bound(time, from_start, gap, design, push, gain))
     allowed = np.where(within, bound, np.sqrt(most))
-    return _judge("√E", time, within, 2 * gap, measured, error, bound, floor, allowed)
+    check = _judge("√E", time, within, 2 * gap, measured, error, bound, floor, allowed)
+    if check.verdict == "holds" and (most[1:] >= largest_weighted_error(design)).all():
+        reason = "the herders' stray push lifts the bound above any possible error; run for longer"
+        return replace(check, verdict="inconclusive", reason=f"{reason}, with more frames")
+    return check
 
 
 def _late_rate(time: Array, norm: Array, floor: float) -> float | None:
@@ -247,6 +259,26 @@ def _late_rate(time: Array, norm: Array, floor: float) -> float | None:
         return None
     late = clear[time[clear] >= min((time[0] + time[clear[-1]]) / 2, time[clear[-2]])]
     return decay_rate(time[late], norm[late] ** 2)
+
+
+def _why_untested(elapsed: Array, rate: float, bound: Array, floor: float) -> str:
+    """Why no frame puts the bound's rate to the test, or "" if one does.
+
+    Such a frame comes after the bound has moved by more than the slack, and before it sinks into
+    the noise. An error that starts in the noise has only to stay there, which any late frame tests.
+    """
+    late = rate * elapsed >= SLACK
+    if not late.any():
+        return (
+            f"the frames span a time of {elapsed[-1]:.4g}, in which a rate of {rate:.4g} changes "
+            f"the error by under {SLACK:.0%}; run for longer"
+        )
+    if bound[0] > 100 * floor and not (bound[late] > 10 * floor).any():
+        return (
+            f"after a time of {elapsed[late][0]:.4g} the bound has sunk to the noise floor, and no "
+            f"frame shows the decay before; save one about {1 / rate:.2g} after the start"
+        )
+    return ""
 
 
 def _judge(
@@ -264,6 +296,8 @@ def _judge(
         k, allowed = within.argmin(), bound if allowed is None else allowed
         reason = f"at t = {time[k]:.4g}, {name} is {error[k]:.4g} and the bound {allowed[k]:.4g}"
         return Check("violated", reason, rate, measured, error, bound, floor)
+    if reason := _why_untested(time - time[0], rate, bound, floor):
+        return Check("inconclusive", reason, rate, measured, error, bound, floor)
     above = int((error > floor).sum())
     reason = f"at all {len(time)} times, {above} of them above the noise floor of {floor:.1e}"
     if not above:

@@ -146,3 +146,54 @@ def test_no_case_inside_the_premises_violates_a_bound(seed):
     found = verify_run(equation, herders, targets, rng.uniform(0.5, 8) / diffusion)
     assert (found.herders.verdict, found.sharp.verdict) == ("holds", "holds")
     assert found.kff.verdict != "violated"
+
+
+def frames_at(design, times, herders):
+    equation = c.ShepherdingPDE(design, c.ControlLaw(design))
+    simulation = c.ContinuumSimulation(equation, equation.initial_state(herders))
+    frames = [(t, *simulation.frame(t).values()) for t in times]
+    return verify_frames(design, equation.model.law, frames)
+
+
+@pytest.mark.parametrize(
+    ("in_place", "times", "expected"),
+    [
+        (True, [0, 5e-7, 1e-6], ("inconclusive",) * 3),
+        (False, [0, 5e-7, 1e-6], ("inconclusive", "not applicable", "inconclusive")),
+        (True, [0, 0.01], ("holds", "inconclusive", "inconclusive")),
+        (False, [0, 50], ("inconclusive", "not applicable", "holds")),
+        (False, [0, 1e-6, 50], ("inconclusive", "not applicable", "holds")),
+        (False, [0, 0.5, 50], ("holds", "not applicable", "holds")),
+        (True, [0, 50], ("holds",) * 3),
+        (True, [0, 2000], ("holds", "inconclusive", "inconclusive")),
+    ],
+)
+def test_frames_that_test_no_rate_are_inconclusive(design, in_place, times, expected):
+    found = frames_at(design, times, design.herder_density if in_place else None)
+    assert verdicts(found) == expected
+    assert not found.violated
+
+
+def test_an_inconclusive_verdict_names_the_cure(design):
+    assert "run for longer" in frames_at(design, [0, 1e-6], None).herders.reason
+    assert "about 0.1 after the start" in frames_at(design, [0, 5], None).herders.reason
+
+
+@pytest.mark.parametrize("time", [1e-6, 50])
+def test_a_violation_counts_however_poor_the_frames(design, time):
+    offset = design.grid.uniform(design.herder_mass) - design.herder_density
+    frames = [
+        (t, design.herder_density + share * offset, design.target_density)
+        for t, share in [(0, 1), (time, 0.5)]
+    ]
+    assert verify_frames(design, c.ControlLaw(design), frames).herders.verdict == "violated"
+
+
+def test_a_bound_above_every_possible_error_is_inconclusive(design):
+    design = c.design_by_deconvolution(design.grid, design.kernel, 1e-5, design.log_target, 0.4)
+    herders = from_log(design.grid, 3 * design.log_target, 0.4)
+    law, targets = c.ControlLaw(design, gain=1e-3), design.grid.uniform(0.6)
+    frames = [(0, herders, targets), (1e4, herders, targets)]
+    found = verify_frames(design, law, frames).sharp
+    assert found.verdict == "inconclusive"
+    assert "any possible error" in found.reason
