@@ -4,10 +4,11 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.optimize import minimize_scalar, nnls
+from scipy.special import hyp1f1
 
 from continuum.simulation import Arrays
 from continuum.space.box import Array
-from coupling.decay import decay_rate
 from coupling.estimate import DensityEstimate
 
 KINDS = "herder", "target"
@@ -50,11 +51,38 @@ def fitted_slope(agents: Sequence[int], errors: Sequence[float]) -> float | None
 
 
 def rate_and_floor(time: Array, error: Array) -> tuple[float | None, float]:
-    """The rate at which the herders' error first falls, and the level at which it then stays.
+    """The rate at which the herders' error falls above its floor, and the level where it ends.
 
-    The floor is the median over the last quarter of the run. The rate is fitted from the start
-    until the error has fallen tenfold, or has come within twice the floor.
+    That level is the median over the last quarter of the run. The rate is fitted until the error
+    has fallen tenfold, or nearly to that level. It is None if the error does not halve in that
+    time, or if most of it is no exponential decay, as for herders drawn from their desired density.
     """
-    floor = float(np.median(error[time >= 0.75 * time[-1]]))
-    falling = np.logical_and.accumulate(error > max(2 * floor, error[0] / 10))
-    return decay_rate(time[falling], error[falling]), floor
+    floor = float(np.median(error[time >= time[0] + 0.75 * (time[-1] - time[0])]))
+    falling = np.logical_and.accumulate(error > max(1.1 * floor, error[0] / 10))
+    if falling.sum() < 5 or error[falling][-1] > error[0] / 2:
+        return None, floor
+    return _rate_above_scatter(time[falling] - time[0], error[falling] / error[0]), floor
+
+
+def _rate_above_scatter(time: Array, error: Array) -> float | None:
+    """k in error² = a exp(−2kt) + b scatter(2kt) + c, if that fits and a is most of the start.
+
+    The scatter of separate herders is a floor that sinks. It holds all waves alike, and a wave
+    that the Gaussian damps to a share u fades at the rate uk. Summed over the plane of waves, that
+    is scatter(x) = 2∫₀¹ u exp(−xu) du, which has the tail of a power law.
+    """
+
+    def fit(log_rate: float) -> tuple[Array, float]:
+        x = 2 * np.exp(log_rate) * time
+        parts = np.stack([np.exp(-x), hyp1f1(2, 3, -x), np.ones_like(x)], axis=1)
+        shares, misfit = nnls(parts / error[:, None] ** 2, np.ones_like(x))
+        return shares, misfit / np.sqrt(len(x))
+
+    mean_rate = -np.log(error[-1]) / time[-1]
+    trials = np.log(mean_rate) + np.linspace(-0.5, 3, 176)
+    best = trials[np.argmin([fit(trial)[1] for trial in trials])]
+    log_rate = minimize_scalar(
+        lambda trial: fit(trial)[1], bounds=(best - 0.02, best + 0.02), options={"xatol": 1e-10}
+    ).x
+    shares, misfit = fit(log_rate)
+    return float(np.exp(log_rate)) if shares[0] > 0.5 and misfit < 0.1 else None
