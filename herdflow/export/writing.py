@@ -5,6 +5,7 @@ import math
 from dataclasses import asdict
 from importlib.resources import files
 from pathlib import Path
+from pprint import pformat
 from typing import Any
 
 import numpy as np
@@ -16,15 +17,20 @@ from continuum.space.fourier import resample
 from continuum.space.regions import Containment, Region
 from coupling.estimate import mesh_for
 from coupling.policy import ContinuificationPolicy
+from herdflow.errors import warn
+from herdflow.export.experiment.records import write_record
 from micro.robots.controller import check_start
 from micro.robots.unicycle import Robots, separations
 from micro.starts import lattice
 
-_SOURCES = "main.py", "controller.py", "targets.py", "floor.py"
-FILES = (*_SOURCES, "unicycle.py", "settings.json", "design.npz")
-"""The names that `write_experiment` writes."""
+_SOURCES = "main.py", "controller.py", "targets.py", "floor.py", "records.py"
+FILES = (*_SOURCES, "unicycle.py", "settings.py", "design.npy")
+"""The names that `write_experiment` writes. The Robotarium's form takes these file types."""
+RETIRED_FILES = "settings.json", "design.npz"
+"""The names that earlier versions wrote as well."""
 
 _MOST_ROBOTS = 20
+_MOST_SECONDS, _PARKING_SECONDS, _SAFE_SECONDS = 900, 150, 600
 _GOAL_PIXELS = 1024
 _PARKING_ROOM = 0.35  # metres between robots, and half that to a wall
 
@@ -50,6 +56,21 @@ def check_platform(robots: Robots, count: int) -> None:
             raise ValueError(f"robots.{name} is {given}, but the Robotarium needs {bound} {limit}")
 
 
+def check_time(duration: float) -> None:
+    """Raise ValueError if the Robotarium has no time for this run, and warn if it has little."""
+    limit = (
+        f"run.duration is {duration:g} s. The Robotarium ends an experiment after "
+        f"{_MOST_SECONDS} s, of which parking the robots takes up to about {_PARKING_SECONDS} s"
+    )
+    if duration > _MOST_SECONDS - _PARKING_SECONDS:
+        raise ValueError(f"{limit}; lower it to {_MOST_SECONDS - _PARKING_SECONDS} or less")
+    if duration > _SAFE_SECONDS:
+        warn(
+            f"{limit}, so a delay may cut this one off; what it has saved by then can still be "
+            f"drawn. Up to {_SAFE_SECONDS} s leaves room"
+        )
+
+
 def write_experiment(
     folder: Path,
     *,
@@ -66,11 +87,12 @@ def write_experiment(
     """Write `FILES` into an existing folder, where `python main.py` then runs the experiment.
 
     `poses` are the robots' starts, `seed` draws the targets' noise, and `scenario` is text that
-    the trajectories carry along. Robots that the platform cannot run raise ValueError, before
-    anything is written.
+    the trajectories carry along. Robots that the platform cannot run, or a `duration` that it
+    has no time for, raise ValueError before anything is written.
     """
     check_platform(robots, len(poses))
     check_start(robots, poses[:, :2])
+    check_time(duration)
     law, design = policy.law, policy.law.design
     grid, box = design.grid, design.grid.box
     settings = {
@@ -107,8 +129,14 @@ def write_experiment(
     for name in _SOURCES:
         (folder / name).write_bytes((files("herdflow.export") / "experiment" / name).read_bytes())
     (folder / "unicycle.py").write_bytes((files("micro.robots") / "unicycle.py").read_bytes())
-    (folder / "settings.json").write_text(json.dumps(settings, indent=2) + "\n", encoding="ascii")
-    np.savez_compressed(folder / "design.npz", **arrays)
+    (folder / "settings.py").write_text(_as_module(settings), encoding="ascii")
+    write_record(folder / "design.npy", arrays)
+
+
+def _as_module(settings: dict[str, Any]) -> str:
+    plain = json.loads(json.dumps(settings))  # NumPy's numbers have no literals
+    literal = pformat(plain, width=88, sort_dicts=False).encode("ascii", "backslashreplace")
+    return f'"""Written by `herdflow export`."""\n\nSETTINGS = {literal.decode()}\n'
 
 
 def _resampling(name: str, source: Grid, onto: Grid) -> dict[str, Array]:

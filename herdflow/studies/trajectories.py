@@ -6,8 +6,8 @@ from pathlib import Path
 import numpy as np
 import xarray as xr
 
-from continuum.space.box import Box, Grid
-from herdflow.errors import InputError, cause, printable
+from continuum.space.box import Array, Box, Grid
+from herdflow.errors import InputError, cause, printable, warn
 from herdflow.studies import layout
 from herdflow.version import check_format
 
@@ -19,11 +19,14 @@ def open_trajectories(path: Path) -> xr.Dataset:
         with path.open("rb") as file:
             stored = np.load(file, allow_pickle=False)  # an archive, or one record
             check_format(stored["format_version"].item(), path)
+            frames = _frames_reached(stored["time"], path)
             box, goal = Box(*stored["box"]), stored["goal"]
             desired = stored["desired_herder_density"], stored["desired_target_density"]
             dataset = layout.desired(Grid(box, desired[0].shape), *desired)
             dataset = dataset.merge(layout.goal_raster(Grid(box, goal.shape), goal))
-            dataset = dataset.assign({n: layout.over("time", n, stored[n]) for n in _OVER_TIME})
+            dataset = dataset.assign(
+                {n: layout.over("time", n, stored[n][:frames]) for n in _OVER_TIME}
+            )
             return dataset.assign_attrs(
                 study="run",
                 title=printable(path.name),
@@ -42,3 +45,16 @@ def open_trajectories(path: Path) -> xr.Dataset:
         raise InputError(
             f"{path} is cut short, or is not the trajectories of an exported experiment"
         ) from None
+
+
+def _frames_reached(time: Array, path: Path) -> int:
+    """An experiment that was cut off leaves NaN for the times that it did not reach."""
+    frames = int(np.isfinite(time).sum())
+    if not frames:
+        raise InputError(f"{path} holds no frame: the experiment was cut off before it began")
+    if frames < len(time):
+        warn(
+            f"the experiment in {path} was cut off at t = {time[frames - 1]:.4g} s, after "
+            f"{frames:,} of its {len(time):,} frames"
+        )
+    return frames

@@ -4,11 +4,10 @@ Run `python main.py` with the Robotarium's simulator installed, or submit all fi
 with this one as the main file. With MPLBACKEND=Agg it opens no window, does not wait for real
 time, and saves the last state of the floor as floor.png.
 
-It writes trajectories.npz, which `herdflow plot` draws. trajectories.npy holds the same arrays as
-one record, in the file type that the Robotarium's guide uses for results.
+It saves each period to trajectories.npy as it goes, so `herdflow plot` also draws an experiment
+that was cut off. At the end it writes the same arrays to trajectories.npz, compressed.
 """
 
-import json
 from pathlib import Path
 from typing import Any
 
@@ -16,7 +15,9 @@ import matplotlib
 import numpy as np
 from controller import Controller
 from floor import Floor, blank_axes
+from records import Recorder, read_record
 from rps.robotarium import Robotarium
+from settings import SETTINGS
 from targets import Targets
 
 FOLDER = Path(__file__).resolve().parent
@@ -25,9 +26,7 @@ START_TOLERANCE, START_SECONDS = 0.05, 30.0
 
 
 def main() -> None:
-    settings = json.loads((FOLDER / "settings.json").read_text(encoding="utf-8"))
-    with np.load(FOLDER / "design.npz") as file:
-        design = dict(file)
+    settings, design = SETTINGS, read_record(FOLDER / "design.npy")
     controller, targets = Controller(settings, design), Targets(settings, design)
     count, period = len(design["poses"]), controller.robots.period
     steps = round(settings["duration"] / period)
@@ -44,37 +43,29 @@ def main() -> None:
     if not np.array_equal(design["parking"], design["poses"]):
         drive_to_starts(arena, controller, design["poses"][:, :2])
 
-    poses, positions = np.empty((steps + 1, count, 3)), np.empty((steps + 1, len(targets), 2))
-    containment = np.empty(steps + 1)
+    recorder = start_recording(settings, design, steps + 1)
     for step in range(steps + 1):
-        poses[step], positions[step] = arena.get_poses().T, targets.positions
-        containment[step] = targets.containment()
+        poses = arena.get_poses().T
+        recorder.add(
+            period * step,
+            herder_position=poses[:, :2],
+            herder_heading=poses[:, 2],
+            target_position=targets.positions,
+            containment=targets.containment(),
+        )
         floor.show(targets.positions)
         commands = np.zeros((count, 2))
         if step < steps:
-            commands = controller.commands(poses[step], targets.positions)
-            targets.move(poses[step, :, :2], period)
+            commands = controller.commands(poses, targets.positions)
+            targets.move(poses[:, :2], period)
         arena.set_velocities(np.arange(count), commands.T)
         arena.step()
 
-    save(
-        format_version=FORMAT_VERSION,
-        time=period * np.arange(steps + 1),
-        herder_position=poses[..., :2],
-        herder_heading=poses[..., 2],
-        target_position=positions,
-        containment=containment,
-        box=settings["box"],
-        arena=controller.robots.arena,
-        goal=design["goal"],
-        desired_herder_density=design["desired_herder_density"],
-        desired_target_density=design["desired_target_density"],
-        steady_containment=settings["steady_containment"],
-        scenario=settings["scenario"],
-    )
+    recorder.close()
+    np.savez_compressed(FOLDER / "trajectories.npz", **read_record(FOLDER / "trajectories.npy"))
     if not visible:
-        floor.save(FOLDER / "floor.png", poses[-1])
-    print(f"Containment at the end: {containment[-1]:.1f}%")
+        floor.save(FOLDER / "floor.png", poses)
+    print(f"Containment at the end: {targets.containment():.1f}%")
     print(f"Periods in which the robots stopped for want of a safe command: {controller.failures}")
     arena.debug()
 
@@ -91,11 +82,23 @@ def drive_to_starts(arena: Robotarium, controller: Controller, starts: np.ndarra
     print(f"Starting with a robot {distance:.2f} m from its start, which it could not reach")
 
 
-def save(**values: Any) -> None:
-    arrays: dict[str, Any] = {name: np.asarray(value) for name, value in values.items()}
-    np.savez_compressed(FOLDER / "trajectories.npz", **arrays)
-    fields = [(name, array.dtype, array.shape) for name, array in arrays.items()]
-    np.save(FOLDER / "trajectories.npy", np.array(tuple(arrays.values()), dtype=fields))
+def start_recording(settings: dict[str, Any], design: dict[str, Any], frames: int) -> Recorder:
+    for name in ("trajectories.npz", "floor.png"):  # an earlier run's would pass for this one's
+        (FOLDER / name).unlink(missing_ok=True)
+    robots = len(design["poses"])
+    shapes = {
+        "herder_position": (robots, 2),
+        "herder_heading": (robots,),
+        "target_position": design["targets"].shape,
+        "containment": (),
+    }
+    fixed = {
+        "format_version": FORMAT_VERSION,
+        "arena": settings["robots"]["arena"],
+        **{name: settings[name] for name in ("box", "steady_containment", "scenario")},
+        **{n: design[n] for n in ("goal", "desired_herder_density", "desired_target_density")},
+    }
+    return Recorder(FOLDER / "trajectories.npy", frames, shapes, fixed)
 
 
 if __name__ == "__main__":

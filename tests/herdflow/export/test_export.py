@@ -2,10 +2,11 @@
 
 import ast
 import importlib
-import json
 import os
+import runpy
 import subprocess
 import sys
+import warnings
 from dataclasses import replace
 from types import SimpleNamespace
 
@@ -15,7 +16,11 @@ import pytest
 import continuum
 import micro
 from coupling.policy import ContinuificationPolicy
+from herdflow.errors import HerdflowWarning
 from herdflow.export import FILES, write_experiment
+from herdflow.export.experiment.records import read_record, write_record
+from herdflow.export.writing import RETIRED_FILES, check_time
+from herdflow.studies.trajectories import open_trajectories
 from micro.robots.controller import thin_out, with_headings
 from micro.robots.unicycle import drive, separations
 
@@ -66,9 +71,8 @@ def exported(tmp_path, monkeypatch):
     def export(module, given):
         write_experiment(tmp_path, **given)
         importlib.invalidate_caches()
-        with np.load(tmp_path / "design.npz", allow_pickle=False) as file:
-            data = json.loads((tmp_path / "settings.json").read_text()), dict(file)
-        return importlib.import_module(module), data
+        settings = runpy.run_path(tmp_path / "settings.py")["SETTINGS"]
+        return importlib.import_module(module), (settings, read_record(tmp_path / "design.npy"))
 
     yield export
     for name in FILES:
@@ -155,12 +159,31 @@ def test_the_folder_holds_python_3_10_that_imports_only_what_the_platform_has(tm
         ({"robots": replace(ROBOTS, max_speed=0.5)}, "robots.max_speed"),
         ({"poses": np.zeros((21, 3))}, "at most 20 robots"),
         ({"poses": np.zeros((2, 3))}, "overlap"),
+        ({"duration": 751}, "run.duration is 751 s.* 900 s.* parking.* 750 or less"),
     ],
 )
 def test_what_the_platform_cannot_run_is_refused(tmp_path, change, message):
     with pytest.raises(ValueError, match=message):
         write_experiment(tmp_path, **arguments() | change)
     assert not list(tmp_path.iterdir())
+
+
+def test_the_folder_holds_only_what_the_platforms_form_takes(tmp_path):
+    write_experiment(tmp_path, **arguments())
+    assert {path.suffix for path in tmp_path.iterdir()} == {".py", ".npy"}
+    for path in tmp_path.glob("*.npy"):
+        assert not np.load(path, allow_pickle=False).dtype.hasobject
+    assert not set(RETIRED_FILES) & set(FILES)
+
+
+def test_a_long_experiment_is_written_with_a_warning(tmp_path):
+    with pytest.warns(HerdflowWarning, match="601 s.* may cut this one off"):
+        write_experiment(tmp_path, **arguments() | {"duration": 601})
+    assert (tmp_path / "main.py").exists()
+    with pytest.warns(HerdflowWarning, match="750 s"):
+        check_time(750)
+    with warnings.catch_warnings(action="error"):
+        check_time(600)
 
 
 class Arena:
@@ -205,6 +228,35 @@ def test_herdflow_draws_the_saved_trajectories(exported, stand_in, cli, tmp_path
     exported("main", arguments())[0].main()
     cli(["plot", tmp_path / name, "--out", "drawn.svg"])
     assert "Final state, t = 0.99" in (tmp_path / "drawn.svg").read_text("utf-8")
+
+
+@pytest.mark.parametrize("frames", [1, 11])
+def test_an_experiment_that_is_cut_off_leaves_what_it_reached(
+    exported, stand_in, cli, tmp_path, monkeypatch, frames
+):
+    main, path = exported("main", arguments())[0].main, tmp_path / "trajectories.npy"
+    main()
+    whole, steps, step = open_trajectories(path), iter(range(1, 99)), Arena.step
+
+    def step_until_cut_off(arena):
+        if next(steps) == frames:  # the copy is all that a killed process would leave
+            (tmp_path / "cut.npy").write_bytes(path.read_bytes())
+            raise SystemExit
+        step(arena)
+
+    monkeypatch.setattr(Arena, "step", step_until_cut_off)
+    with pytest.raises(SystemExit):
+        main()
+    assert not (tmp_path / "trajectories.npz").exists()
+    with pytest.warns(HerdflowWarning, match=f"cut off .* after {frames} of its 31 frames"):
+        assert open_trajectories(tmp_path / "cut.npy").equals(whole.isel(time=slice(frames)))
+    cli(["plot", tmp_path / "cut.npy", "--out", "cut.svg"])
+    assert f"t = {0.033 * (frames - 1):g}" in (tmp_path / "cut.svg").read_text("utf-8")
+
+
+def test_an_experiment_without_a_frame_is_refused(refused, tmp_path):
+    write_record(tmp_path / "blank.npy", {"format_version": 1, "time": [np.nan] * 3})
+    assert "before it began" in refused(["plot", tmp_path / "blank.npy"])
 
 
 def test_the_experiment_saves_the_run_that_herdflow_simulates(exported, stand_in, tmp_path, capsys):
