@@ -3,14 +3,17 @@
 The hot loops here run over a handful of items, too few for the compiler to vectorise. These
 are plain LLVM vectors, which it maps onto whatever the processor has. Nothing checks bounds:
 an array that is loaded from must have room for a whole vector.
+
+Under NUMBA_DISABLE_JIT a vector is a NumPy array, and each operation is its plain equivalent.
 """
 
 import operator
 from collections.abc import Callable
 from typing import Any
 
+import numpy as np
 from llvmlite import ir
-from numba.core import cgutils, types
+from numba.core import cgutils, config, types
 from numba.extending import intrinsic, models, overload, register_model
 
 LANES = 8
@@ -60,7 +63,12 @@ def _call(builder: Any, name: str, vector: Any) -> Any:
     return builder.call(function, [vector])
 
 
-@intrinsic
+def _operation(plain: Callable[..., Any]) -> Callable[[Callable[..., Typed]], Any]:
+    """Define an intrinsic, for which `plain` stands in when nothing is compiled."""
+    return lambda definition: plain if config.DISABLE_JIT else intrinsic(definition)
+
+
+@_operation(lambda array, index: array.ravel()[index : index + LANES].copy())
 def load(_: Any, array: Any, index: Any) -> Typed:
     """Eight floats of a contiguous array, from a flat index on."""
 
@@ -70,7 +78,7 @@ def load(_: Any, array: Any, index: Any) -> Typed:
     return Vector(array.dtype)(array, types.intp), code
 
 
-@intrinsic
+@_operation(lambda array, index, vector: array.put(range(index, index + LANES), vector))
 def store(_: Any, array: Any, index: Any, vector: Any) -> Typed:
     def code(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         builder.store(args[2], _pointer(context, builder, signature, args), align=4)
@@ -79,17 +87,17 @@ def store(_: Any, array: Any, index: Any, vector: Any) -> Typed:
     return types.none(array, types.intp, vector), code
 
 
-@intrinsic
+@_operation(lambda scalar: np.full(LANES, scalar))
 def repeat(_: Any, scalar: Any) -> Typed:
     return Vector(scalar)(scalar), lambda _, builder, __, args: _repeat(builder, args[0])
 
 
-@intrinsic
+@_operation(operator.getitem)
 def lane(_: Any, vector: Any, index: Any) -> Typed:
     return vector.dtype(vector, types.intp), lambda _, builder, __, a: builder.extract_element(*a)
 
 
-@intrinsic
+@_operation(np.sum)
 def total(_: Any, vector: Any) -> Typed:
     """The sum of the lanes, always in the same order."""
 
@@ -102,24 +110,24 @@ def total(_: Any, vector: Any) -> Typed:
     return vector.dtype(vector), code
 
 
-@intrinsic
+@_operation(np.float32)
 def single(_: Any, vector: Any) -> Typed:
     """Round to single precision."""
     kind = ir.VectorType(ir.FloatType(), LANES)
     return Vector(types.float32)(vector), lambda _, builder, __, a: builder.fptrunc(a[0], kind)
 
 
-@intrinsic
+@_operation(np.sqrt)
 def sqrt(_: Any, vector: Any) -> Typed:
     return vector(vector), lambda _, builder, __, args: _call(builder, "sqrt", args[0])
 
 
-@intrinsic
+@_operation(np.rint)
 def rint(_: Any, vector: Any) -> Typed:
     return vector(vector), lambda _, builder, __, args: _call(builder, "rint", args[0])
 
 
-@intrinsic
+@_operation(lambda vector, count: np.where(np.arange(LANES) < count, vector, 0))
 def head(_: Any, vector: Any, count: Any) -> Typed:
     """The first `count` lanes, and zeros."""
 
@@ -131,7 +139,13 @@ def head(_: Any, vector: Any, count: Any) -> Typed:
     return vector(vector, types.int64), code
 
 
-@intrinsic
+def _plain_interpolate(table: Any, position: Any, last: int) -> Any:
+    at = np.fmin(position, last)
+    value, slope = table[at.astype(int)].T
+    return value + slope * (at % 1)
+
+
+@_operation(_plain_interpolate)
 def interpolate(_: Any, table: Any, position: Any, last: Any) -> Typed:
     """Look up a single-precision table of (value, slope) rows, at positions from 0 to `last`.
 
