@@ -4,20 +4,23 @@ from __future__ import annotations
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
-from functools import cached_property
+from collections.abc import Callable, Sequence
+from functools import cached_property, lru_cache
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy import special
 
+from continuum.physics.profile import SMOOTH, Profile, checked_reach, survey
 from continuum.space.box import Array, Box, Grid
 from continuum.space.fourier import reciprocal
+
+_legendre_roots = lru_cache(8)(special.roots_legendre)
 
 
 def gauss_rule(end: float, nodes: int) -> tuple[Array, Array]:
     """Gauss–Legendre nodes and weights on [0, end]."""
-    x, weights = special.roots_legendre(nodes)
+    x, weights = _legendre_roots(nodes)
     return (x + 1) * end / 2, weights * end / 2
 
 
@@ -25,6 +28,31 @@ def hankel(q: Array, r: Array, weighted_push: Array) -> Array:
     """Ŵ(q) = (2π/q) ∫ push(r) J₁(qr) r dr, from the push at nodes r times their weights."""
     phase = np.maximum(np.multiply.outer(q, r), 1e-100)
     return 2 * np.pi * (special.j1(phase) / phase * r**2) @ weighted_push
+
+
+def _at_all(nodes: Array, function: Callable[[float], float]) -> Array:
+    """A costly function at ascending nodes. A spline fills in wherever it proves right."""
+    if len(nodes) <= 400:
+        return np.array([function(node) for node in nodes])
+    from scipy.interpolate import make_interp_spline
+
+    values = np.full(len(nodes), np.nan)
+    # The first node stays out of the spline: at q = 0 a slow tail's transform is vast.
+    known = np.union1d(np.arange(1, 50), np.geomspace(50, len(nodes) - 1, 150).round().astype(int))
+    values[[0, *known]] = [function(node) for node in nodes[[0, *known]]]
+    low, high = known[:-1], known[1:]
+    while True:
+        known = 1 + np.flatnonzero(~np.isnan(values[1:]))
+        known = known[np.append(True, np.diff(nodes[known]) > 1e-9 * nodes[known[1:]])]
+        spline = make_interp_spline(nodes[known], values[known], min(5, len(known) - 1))
+        low, high = low[high - low > 1], high[high - low > 1]
+        if not low.size:
+            return np.where(np.isnan(values), spline(nodes), values)
+        middle = np.searchsorted(nodes, (nodes[low] + nodes[high]) / 2).clip(low + 1, high - 1)
+        values[middle] = [function(node) for node in nodes[middle]]
+        size = abs(values[[low, middle, high]]).max(0)
+        off = abs(spline(nodes[middle]) - values[middle]) > 1e-7 * size + 1e-14 * abs(values[1])
+        low, high = np.append(low[off], middle[off]), np.append(middle[off], high[off])
 
 
 class Kernel(ABC):
@@ -39,36 +67,39 @@ class Kernel(ABC):
 
     @cached_property
     def reach(self) -> float:
-        """The distance beyond which the push is below 1e-13 of its peak."""
-        distance = np.geomspace(1e-12, 1e12, 2401)
-        with np.errstate(over="ignore"):
-            size = abs(self.push(distance))
-        if not np.isfinite(size).all() or size[-1] > 1e-13 * size.max():
-            raise ValueError("a kernel's push must be finite, and fade to zero with distance")
-        felt = np.flatnonzero(size > 1e-13 * size.max())
-        return float(distance[felt[-1] + 1]) if felt.size else 1.0
+        """The distance at which the push ends, or falls below 1e-13 of its peak.
+
+        A power law is followed to 1e-26, so its reach is no measure of its range. Every use of a
+        kernel asks for this, which raises a ValueError if `push` is unusable.
+        """
+        return checked_reach(self.push, f"{type(self).__name__}.push")
+
+    @cached_property
+    def profile(self) -> Profile:
+        """Where the push has jumps, kinks and other fine detail."""
+        return survey(self.push, self.reach)
 
     def transform(self, q: Array) -> Array:
         """Ŵ at wave numbers q in the plane. Override it where a closed form is known."""
-        from scipy.interpolate import CubicSpline
-
         nodes, where = np.unique(q, return_inverse=True)
-        if len(nodes) <= 1000:
-            return np.array([self._integrate(k) for k in nodes])[where].reshape(q.shape)
-        nodes = np.union1d(nodes[:300], np.geomspace(nodes[300], nodes[-1], 1000))
-        return CubicSpline(nodes, [self._integrate(k) for k in nodes])(q)
+        return _at_all(nodes, self._integrate)[where].reshape(np.shape(q))
 
     def _integrate(self, q: float) -> float:
-        # Thousands of waves out, a smooth tail cancels itself: fade it instead of following it.
-        end = min(self.reach, 3000 / q) if q else self.reach
-        panels = 64 + int(q * end / 6)
-        x, weights = gauss_rule(end / panels, 8)
-        r = (np.arange(panels)[:, None] * end / panels + x).ravel()
-        fade = 1.0 if end == self.reach else special.erfc(20 * r / end - 15) / 2
-        return float(hankel(np.array(q), r, self.push(r) * fade * np.tile(weights, panels)))
+        edges, end, start = self.profile.edges, self.reach, 0.0
+        if q:
+            # Hundreds of waves out, a smooth tail cancels itself: fade it instead of following it.
+            start = self.profile.smooth_beyond(50 / q)
+            end = min(end, start + 1000 / q)
+        edges = np.union1d(edges[edges < end], np.linspace(0, end, 2 + int(q * end / 8)))
+        widths, (x, weights) = np.diff(edges)[:, None], gauss_rule(1, 12)
+        r, dr = (edges[:-1, None] + widths * x).ravel(), (widths * weights).ravel()
+        if end < self.reach:
+            dr = dr * special.erfc(12 * (r - start) / (end - start) - 6) / 2
+        return float(hankel(np.array(q), r, self.push(r) * dr))
 
     def symbol(self, grid: Grid) -> Array:
         """Ŵ on a grid, so that (W∗ρ)^ = Ŵ ρ̂. The mean, which exerts no force, is left out."""
+        _ = self.reach  # a closed form does not excuse an unusable push
         symbol = np.array(self.transform(grid.wave_numbers), dtype=float)
         symbol[0, 0] = 0
         return symbol
@@ -76,18 +107,17 @@ class Kernel(ABC):
     def force(self, displacement: ArrayLike, box: Box) -> Array:
         """f at displacements (..., 2) from a herder, by a direct sum over images."""
         nearest = box.wrap(displacement)
-        distance = np.hypot(nearest[..., 0], nearest[..., 1])
-        near = nearest * (self.push(distance) * reciprocal(np.asarray(distance)))[..., None]
-        return near + self.far_force(nearest, box)
+        far, distance = self.far_force(nearest, box), np.hypot(nearest[..., :1], nearest[..., 1:])
+        return nearest * (self.push(distance) * reciprocal(distance)) + far
 
     def far_force(self, nearest: Array, box: Box) -> Array:
         """The part of f that comes from all images but the nearest.
 
-        A long kernel is faded out over some boxes. What the fade leaves out is so smooth that
-        its sum over the lattice equals its mean, zero, to 1e-11.
+        A long kernel is faded out over some boxes, beyond its last break. What the fade leaves
+        out is so smooth that its sum over the lattice equals its mean, zero, to 1e-11.
         """
-        width = 1.6 * box.longer
-        end = min(self.reach, 10 * width)
+        start, width = self.profile.smooth_beyond(box.longer), 1.6 * box.longer
+        end = min(self.reach, start + 10 * width)
         rings = [math.ceil(end / side + 0.5) - 1 for side in box.size]
         if self.rings is not None:
             rings = [min(self.rings, math.ceil(self.reach / side)) for side in box.size]
@@ -100,7 +130,7 @@ class Kernel(ABC):
             distance = np.sqrt(dx * dx + dy * dy)
             weight = self.push(distance) / distance
             if fades:
-                weight = weight * special.erfc(distance / width - 5) / 2
+                weight = weight * special.erfc((distance - start) / width - 5) / 2
             total[..., 0] += (weight * dx).sum(-1)
             total[..., 1] += (weight * dy).sum(-1)
         return total
@@ -124,11 +154,20 @@ class ExponentialKernel(Kernel):
         if len(lengths) != len(strengths) or not (lengths > 0).all():
             raise ValueError("a kernel needs positive lengths, and one strength for each")
         self.terms = [(float(a), float(b)) for a, b in zip(lengths, strengths, strict=True)]
+        if self._is_pure:
+            self.profile = SMOOTH
+
+    @property
+    def _is_pure(self) -> bool:
+        """False for a subclass that changes the push, as by cutting it off."""
+        return type(self).push is ExponentialKernel.push
 
     def push(self, distance: Array) -> Array:
         return np.asarray(sum(s * np.exp(-distance / length) for length, s in self.terms))
 
     def transform(self, q: Array) -> Array:
+        if not self._is_pure:
+            return super().transform(q)
         return np.asarray(sum(2 * np.pi * s * (n**-2 + q * q) ** -1.5 for n, s in self.terms))
 
 
@@ -140,8 +179,19 @@ class _CutKernel(Kernel):
             raise ValueError(f"the number of rings cannot be negative, and is {rings}")
         self._whole, self.rings = whole, rings
 
+    @cached_property
+    def reach(self) -> float:
+        return self._whole.reach
+
+    @cached_property
+    def profile(self) -> Profile:
+        return self._whole.profile
+
     def push(self, distance: Array) -> Array:
         return self._whole.push(distance)
+
+    def transform(self, q: Array) -> Array:
+        return self._whole.transform(q)
 
     def symbol(self, grid: Grid) -> Array:
         """From f̂ = −i q Ŵ, by Gauss quadrature over one quadrant of the box."""

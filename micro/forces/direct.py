@@ -7,8 +7,10 @@ import numpy as np
 from continuum.compiling import compiled
 from continuum.physics.kernels import Kernel
 from continuum.space.box import Array, Box
+from micro.forces.checking import is_faint
 from micro.forces.pairs import nearest_images, tabulate
-from micro.forces.precise_sum import FaintForces, is_faint
+from micro.forces.precise_sum import PreciseForces
+from micro.forces.splitting import Blended
 from micro.loops.points import as_points
 from micro.loops.threads import in_slices
 
@@ -18,31 +20,55 @@ _TAIL = 1e-10  # of the peak: what a push loses by being tabulated, and ended at
 class DirectForces:
     """Σⱼ f(Tₖ − Hⱼ), pair by pair.
 
-    The nearest image holds the cusp, and is looked up by distance. The other images add up to
-    a smooth field, which is tabulated on one quadrant of the box. Where all targets feel a force
-    too faint for those tables, `FaintForces` takes over if it is affordable. Otherwise the error
-    stays below about 1e-5 of the strongest push that the herders can exert.
+    Tables in single precision serve where they can. `PreciseForces` takes the part of a kernel
+    that holds a jump, or a kink that other images than the nearest feel, and all of a kernel that
+    ends so soon that cell lists are faster. It also corrects a force too faint for the tables.
     """
+
+    def __init__(self, kernel: Kernel, box: Box) -> None:
+        reach, last = kernel.reach, max(kernel.profile.breaks, default=0.0)
+        is_short = reach / 2 <= last < 0.1 * math.sqrt(box.area)
+        self._precise = PreciseForces(kernel, box)
+        self._tables, self._inner = None, None
+        if not (kernel.profile.jumps or last > box.shorter / 2 or is_short):
+            self._tables = _Tables(kernel, box)
+        elif reach > 2 * last:
+            self._inner = PreciseForces(Blended(kernel, last, inner=True), box)
+            self._tables = _Tables(Blended(kernel, last, inner=False), box)
+        # A push this long is nowhere faint. Forces are small only where the herders' pushes cancel.
+        self._is_long = reach > 10 * box.longer
+
+    def __call__(self, herders: Array, targets: Array) -> Array:
+        herders, targets = as_points(herders), as_points(targets)
+        if self._tables is None:
+            return self._precise(herders, targets)
+        out = self._tables(herders, targets)
+        if self._inner is not None:
+            out += self._inner(herders, targets)
+        may_correct = not self._is_long or self._precise.is_cheap(len(herders) * len(targets))
+        if may_correct and is_faint(out, self._tables.error * len(herders)):
+            return self._precise.correct(out, herders, targets)
+        return out
+
+
+class _Tables:
+    """The nearest image holds the cusp, and is looked up by distance. The other images add up to
+    a smooth field, which is tabulated on one quadrant of the box."""
 
     def __init__(self, kernel: Kernel, box: Box) -> None:
         self._box, self._end = box, min(kernel.reach, 0.501 * math.hypot(*box.size))
         self._table = tabulate(kernel, self._end)
         felt = kernel.rings != 0 and kernel.reach > box.shorter / 2
         self._far = _tabulate_far(kernel, box) if felt else None
-        self._error = _TAIL * float(abs(self._table).max())  # of one herder's push
+        self.error = _TAIL * float(abs(self._table).max())  # of one herder's push
         if self._far is not None:
-            self._error += _table_error(self._far, kernel, box)
-        self._faint = FaintForces(kernel, box)
+            self.error += _table_error(self._far, kernel, box)
 
     def __call__(self, herders: Array, targets: Array) -> Array:
-        herders, targets = as_points(herders), as_points(targets)
         out = nearest_images(self._table, self._end, self._box, herders, targets)
         if self._far is not None:
             arguments = self._far, herders, targets, self._box.size, out
             in_slices(_add_far, len(targets), *arguments, work=len(herders) * len(targets) // 10)
-        affordable = 0 < len(herders) * len(targets) <= self._faint.most_pairs
-        if affordable and is_faint(out, self._error * len(herders)):
-            return self._faint(herders, targets)
         return out
 
 

@@ -10,11 +10,13 @@ import numpy as np
 from scipy import fft
 
 from continuum.physics.kernels import Kernel
+from continuum.physics.profile import SMOOTH
 from continuum.space.box import Array, Box, Grid
 from continuum.space.fourier import Convolution
+from micro.forces.checking import SpotCheck, is_faint
 from micro.forces.direct import DirectForces
 from micro.forces.pairs import NearPairs
-from micro.forces.precise_sum import MAX_PAIRS, is_faint
+from micro.forces.precise_sum import PreciseForces
 from micro.forces.splitting import ShortRange
 from micro.loops.points import as_points
 from micro.loops.sorting import sort_by_tile, unsort
@@ -28,9 +30,14 @@ _CROWD = 400  # herders within reach of one target
 _PATCH_CUTOFFS = 10
 _MAX_DEPTH = 8
 _EVERY = 2**31
+_CELLS_TO_A_KINK = 96
+# Numbers of pairs up to which the direct sum is as fast as a mesh with spot checks, is worth
+# taking on suspicion, and is worth taking when the mesh has proved wrong.
+_FEW_PAIRS, _CHEAP_PAIRS, _AFFORDABLE_PAIRS = 3e5, 4e6, 1e9
 # Measured errors of one herder's push, as shares of its peak: the most from aliasing, from
 # sampling the mesh in single precision, and from the kernel's tail.
 _ALIASING, _ROUNDING, _TAIL = 3e-4, 3e-7, 1e-9
+_BLUR = 20  # while the bound on aliasing is under this many times that most, the error is within it
 
 
 class MeshForces:
@@ -42,7 +49,10 @@ class MeshForces:
 
     The mesh errs by up to 1e-4 of the strongest push in the box. Where that could be over 1e-3
     of the RMS force, as when all targets are many kernel lengths from all herders, the direct sum
-    takes over. With more than 4·10⁶ pairs it does not, and that absolute error remains.
+    takes over. With more than 4·10⁶ pairs it first checks some targets, to see if it is needed.
+
+    A kink, or other detail that the mesh blurs, has such a check at every call. No mesh can
+    carry a jump, so a kernel with one is left to the direct sum.
     """
 
     def __init__(self, kernel: Kernel, box: Box, herders: int, _depth: int = 0) -> None:
@@ -50,20 +60,32 @@ class MeshForces:
             raise ValueError("a kernel cut to rings of images needs DirectForces")
         self._kernel, self._box, self._depth = kernel, box, _depth
         spacing = min(math.sqrt(box.area / (_CELLS_PER_HERDER * herders)), box.shorter / 16)
+        self._has_jump, kinks = bool(kernel.profile.jumps), kernel.profile.breaks
+        if self._has_jump:
+            return
+        neighbours = herders * math.pi * kernel.reach**2 / box.area
+        by_pairs = bool(kinks) and kernel.reach <= box.shorter / 3 and neighbours < _CROWD / 2
+        if kinks and not by_pairs and kinks[-1] > _CUTOFF_CELLS * spacing:
+            spacing = min(spacing, kinks[-1] / _CELLS_TO_A_KINK)
         nx, ny = (2 * fft.next_fast_len(math.ceil(side / spacing / 2), True) for side in box.size)
         self._grid = grid = Grid(box, (nx, ny))
         self._cutoff = _CUTOFF_CELLS * float(grid.spacing.max())
         self._short, self._potential = kernel, None
-        peak = float(abs(kernel.push(np.linspace(0, kernel.reach, 4096))).max())
-        self._aliasing, self._rounding = 0.0, _TAIL * peak
-        if kernel.reach <= self._cutoff:
+        push = abs(kernel.push(np.linspace(0, min(kernel.reach, box.longer), 4096)))
+        peak = float(push.max())
+        self._can_be_faint = _depth == 0 and push.min() < 0.1 * peak
+        self._tail = self._rounding = _TAIL * peak
+        self._aliasing, self._blurs = 0.0, False
+        if by_pairs or kernel.reach <= self._cutoff:
             self._cutoff = kernel.reach
         else:
             self._short = ShortRange(kernel, self._cutoff, float(grid.spacing.max()))
             smooth = kernel.symbol(grid) - self._short.symbol(grid)
             symbol = -smooth * sharpening(grid) ** 2 / grid.cell_area
             self._potential = Convolution(grid, symbol, single=True)
-            self._aliasing = min(10 * _finest_force(grid, smooth), _ALIASING * peak)
+            aliasing, most = 10 * _finest_force(grid, smooth), _ALIASING * peak
+            self._aliasing = min(aliasing, most)
+            self._blurs = kernel.profile is not SMOOTH and (bool(kinks) or aliasing > _BLUR * most)
             self._rounding += _ROUNDING * self._aliasing / _ALIASING
         self._near = NearPairs(self._short, box, self._cutoff, herders)
         self._tiles = max(1, nx // 32), max(1, ny // 32)
@@ -71,6 +93,8 @@ class MeshForces:
 
     def __call__(self, herders: Array, targets: Array) -> Array:
         herders, targets = as_points(herders), as_points(targets)
+        if self._has_jump or (self._blurs and len(herders) * len(targets) <= _FEW_PAIRS):
+            return self._direct(herders, targets)
         if len(herders) + len(targets) < _SORT_FROM:
             return self._sum(herders, targets)
         (herders, _, _), (targets, places, _) = together(
@@ -84,15 +108,14 @@ class MeshForces:
         return DirectForces(self._kernel, self._box)
 
     def _on_mesh(self, herders: Array) -> tuple[Array | None, float]:
-        """The smooth part's potential, and how far the forces may err with these herders."""
-        error = self._rounding * len(herders)
+        """The smooth part's potential, and how far aliasing may take the forces off."""
         if self._potential is None:
-            return None, error
+            return None, 0.0
         counts = spread(self._grid, herders)
-        return self._potential(counts), error + self._aliasing * counts.item(counts.argmax())
+        return self._potential(counts), self._aliasing * counts.item(counts.argmax())
 
     def _sum(self, herders: Array, targets: Array) -> Array:
-        (field, error), strips = each_on(
+        (field, aliasing), strips = each_on(
             herders, self._on_mesh, self._near.arrange, 4 * len(herders)
         )
         out = np.zeros(targets.shape) if field is None else gradient_at(self._grid, field, targets)
@@ -100,9 +123,21 @@ class MeshForces:
         skipped = self._near.add(strips, targets, out, _CROWD if refines else _EVERY)
         if refines and (crowded := np.flatnonzero(skipped)).size:
             out[crowded] += self._crowds(herders, strips, targets[crowded], skipped[crowded])
-        if len(herders) * len(targets) <= MAX_PAIRS and is_faint(out, error):
+        if len(herders) * len(targets) <= _CHEAP_PAIRS:
+            if is_faint(out, self._rounding * len(herders) + aliasing):
+                return self._direct(herders, targets)
+        elif self._can_be_faint and is_faint(out, self._tail * len(herders) + aliasing):
+            return self._checked(out, herders, targets)
+        return self._checked(out, herders, targets) if self._blurs else out
+
+    def _checked(self, forces: Array, herders: Array, targets: Array) -> Array:
+        """The forces if the direct sum bears them out on some targets, and else better ones."""
+        check = SpotCheck(self._kernel, self._box, targets, 128 if self._blurs else 16)
+        if check.passes(forces, self._direct(herders, check.targets), herders):
+            return forces
+        if len(herders) * len(targets) <= _AFFORDABLE_PAIRS:
             return self._direct(herders, targets)
-        return out
+        return PreciseForces(self._kernel, self._box).correct(forces, herders, targets)
 
     def _crowds(
         self, herders: Array, strips: tuple[Array, Array], targets: Array, pairs: Array

@@ -1,93 +1,162 @@
-"""A slow sum that stays accurate when every target feels next to nothing.
+"""A sum in double precision, for what meshes and single-precision tables cannot hold.
 
-Meshes and tables err by a small share of the strongest push. Where all targets are many kernel
-lengths from all herders, that is more than the force itself.
+They blur a jump in the push. They also err by a small share of the strongest push, which is
+more than the force itself where all targets are many kernel lengths from all herders.
 """
 
 import math
+import warnings
 
 import numpy as np
 
-from continuum.compiling import compiled
+from continuum.compiling import compiled, inlined
+from continuum.notices import ComputationWarning
 from continuum.physics.kernels import Kernel
 from continuum.space.box import Array, Box
+from micro.forces.checking import SpotCheck
 from micro.loops.threads import in_slices
 
-MAX_PAIRS = 4e6
-_MAX_IMAGES = 4e7  # over all pairs
-_ROWS = 4096
+_CHEAP = 4e7  # pairs, counting each image
+_AFFORDABLE = 4e8
+_CELLS_PER_REACH = 4
 
 
-def is_faint(forces: Array, error: float) -> bool:
-    """Whether an absolute error is more than 1e-3 of the forces' root mean square."""
-    return bool(np.vdot(forces, forces) < 1e6 * error * error * len(forces))
-
-
-class FaintForces:
-    """Σⱼ f(Tₖ − Hⱼ) in double precision, out to the kernel's reach beyond the closest pair."""
+class PreciseForces:
+    """Σⱼ f(Tₖ − Hⱼ) by cell lists, out to the kernel's reach beyond the closest pair."""
 
     def __init__(self, kernel: Kernel, box: Box) -> None:
         self._kernel, self._box = kernel, box
-        self._rings = math.inf if kernel.rings is None else float(kernel.rings)
-        across = np.minimum(2 * kernel.reach / box.size, 2 * self._rings) + 1
-        self.most_pairs = min(MAX_PAIRS, _MAX_IMAGES / float(across.prod()))
-        """The number of herder–target pairs up to which this sum is affordable."""
+        self._window = box.size * (math.inf if kernel.rings is None else kernel.rings + 0.5)
+        self._images = float((2 * np.minimum(kernel.reach, self._window) / box.size + 1).prod())
+        is_cut_off = not kernel.push(np.array([kernel.reach]))[0]
+        self._table = _tabulate(kernel, 0.0) if is_cut_off else None
 
     def __call__(self, herders: Array, targets: Array) -> Array:
-        size, reach = self._box.size, self._kernel.reach
-        closest = _closest(herders, targets, size)
-        table = self._kernel.push(closest + reach * np.linspace(0, 1, _ROWS + 1) ** 2)
-        out = np.zeros(targets.shape)
+        return self._sum(herders, targets)[0]
+
+    def is_cheap(self, pairs: int) -> bool:
+        """Whether so many herder–target pairs take a fraction of a second, wherever they are."""
+        return pairs * self._images <= _CHEAP
+
+    def correct(self, forces: Array, herders: Array, targets: Array) -> Array:
+        """This sum in place of doubtful `forces`, unless they prove right or it takes too long."""
+        if self.is_cheap(len(herders) * len(targets)):
+            return self(herders, targets)
+        check = SpotCheck(self._kernel, self._box, targets, 16)
+        if len(check.targets) * len(herders) * self._images <= _AFFORDABLE:
+            exact, pairs = self._sum(herders, check.targets)
+            if check.passes(forces, exact, herders):
+                return forces
+            if pairs.mean() * len(targets) <= _AFFORDABLE:
+                return self(herders, targets)
+        warnings.warn(
+            "the herders' push on the targets may be off by more than 0.1%: it is too faint or too "
+            "abrupt for the fast sums, and the exact one would take over 4e8 pairs a step; "
+            "use fewer agents, or a longer and smoother kernel",
+            ComputationWarning,
+            stacklevel=1,
+        )
+        return forces
+
+    def _sum(self, herders: Array, targets: Array) -> tuple[Array, Array]:
+        """The forces, and the number of pairs tried for each."""
+        out, pairs, box = np.zeros(targets.shape), np.zeros(len(targets)), self._box
+        if not (len(herders) and len(targets)):
+            return out, pairs
+        herders, targets = box.wrap(herders), box.wrap(targets)
+        edges, table = self._table or _tabulate(self._kernel, _closest(herders, targets, box))
         if table.any():
-            arguments = table, (closest, reach, self._rings), herders, targets, size, out
-            in_slices(_sum_images, len(targets), *arguments, work=len(herders) * len(targets) // 10)
-        return out
+            side = max(edges[-1] / _CELLS_PER_REACH, math.sqrt(box.area / len(herders)))
+            cells = np.ceil(box.size / side).astype(np.int64)
+            lists = _cell_lists(herders, box, cells)
+            layout = cells, box.size, np.minimum(self._window, edges[-1])
+            arguments = edges, table, *lists, *layout, targets, out, pairs
+            in_slices(_sum_cells, len(targets), *arguments, work=len(herders) * len(targets) // 10)
+        return out, pairs
+
+
+def _closest(herders: Array, targets: Array, box: Box) -> float:
+    from scipy.spatial import KDTree
+
+    tree = KDTree(herders % box.size % box.size, boxsize=box.size)  # a tiny negative % side is side
+    return float(tree.query(targets)[0].min())
+
+
+def _tabulate(kernel: Kernel, start: float) -> tuple[Array, Array]:
+    """The edges of the pieces between jumps, from `start` over one reach, and the push on each.
+
+    A row holds it at low + (high − low) u², for even steps of u from 0 to 1.
+    """
+    end = start + kernel.reach
+    edges = np.array([start, *(r for r in kernel.profile.jumps if start < r < end), end])
+    low, high, steps = edges[:-1, None], np.nextafter(edges[1:, None], 0), 4096
+    while True:
+        push = kernel.push(np.minimum(low + (high - low) * np.linspace(0, 1, steps + 1) ** 2, high))
+        envelope = np.maximum.accumulate(abs(push[:, ::-1]), 1)[:, ::-1]
+        error = abs((push[:, :-2:2] + push[:, 2::2]) / 2 - push[:, 1::2])
+        if (error <= 2e-4 * envelope[:, 1::2] + 1e-8 * envelope.max()).all() or push.size > 2**18:
+            return edges, push.astype(float)
+        steps *= 2
+
+
+def _cell_lists(herders: Array, box: Box, cells: Array) -> tuple[Array, Array]:
+    """The herders in order of cell, and where each cell starts."""
+    place = ((herders / box.size + 0.5) * cells).astype(np.int64).clip(0, cells - 1)
+    cell = place[:, 0] * cells[1] + place[:, 1]
+    order = np.argsort(cell, kind="stable")
+    return herders[order], np.searchsorted(cell[order], np.arange(cells.prod() + 1))
+
+
+@inlined
+def _span(x: float, within: float, side: float, cells: int) -> tuple[int, int]:
+    """The cells within a distance of x, as a range that runs on into the box's images."""
+    middle, half = (x / side + 0.5) * cells, within / side * cells + 1e-9
+    return math.floor(middle - half), math.floor(middle + half) + 1
+
+
+@inlined
+def _look_up(edges: Array, table: Array, distance: float) -> float:
+    piece, steps = 0, table.shape[1] - 1
+    while piece < len(table) - 1 and distance >= edges[piece + 1]:
+        piece += 1
+    at = steps * math.sqrt(max(distance - edges[piece], 0.0) / (edges[piece + 1] - edges[piece]))
+    step = min(int(at), steps - 1)
+    return table[piece, step] + (at - step) * (table[piece, step + 1] - table[piece, step])
 
 
 @compiled
-def _nearest_image(offset: float, side: float) -> float:
-    return offset - side * np.rint(offset * (1 / side))
-
-
-@compiled
-def _closest(herders: Array, targets: Array, size: Array) -> float:
-    least = size[0] ** 2 + size[1] ** 2
-    for k in range(len(targets)):
-        for h in range(len(herders)):
-            dx = _nearest_image(targets[k, 0] - herders[h, 0], size[0])
-            dy = _nearest_image(targets[k, 1] - herders[h, 1], size[1])
-            if dx * dx + dy * dy < least:
-                least = dx * dx + dy * dy
-    return math.sqrt(least)
-
-
-@compiled
-def _sum_images(
+def _sum_cells(
     start: int,
     stop: int,
+    edges: Array,
     table: Array,
-    span: tuple[float, float, float],
     herders: Array,
-    targets: Array,
+    starts: Array,
+    cells: Array,
     size: Array,
+    window: Array,
+    targets: Array,
     out: Array,
+    pairs: Array,
 ) -> None:
-    """`table` holds the push at closest + reach·u², for even steps of u from 0 to 1."""
-    (closest, reach, rings), width, height = span, size[0], size[1]
-    end, rows = closest + reach, len(table) - 1
-    nx, ny = int(min(end / width + 0.5, rings)), int(min(end / height + 0.5, rings))
+    """Add up all images that are within the table's end, and within `window` along each axis."""
+    nx, ny, end, wide, tall = cells[0], cells[1], edges[-1], window[0], window[1]
     for k in range(start, stop):
-        for h in range(len(herders)):
-            dx = _nearest_image(targets[k, 0] - herders[h, 0], width)
-            dy = _nearest_image(targets[k, 1] - herders[h, 1], height)
-            for i in range(-nx, nx + 1):
-                for j in range(-ny, ny + 1):
-                    x, y = dx + i * width, dy + j * height
-                    if not 0 < x * x + y * y < end * end:
-                        continue
-                    distance = math.sqrt(x * x + y * y)
-                    at = rows * math.sqrt(max(distance - closest, 0.0) / reach)
-                    row = min(int(at), rows - 1)
-                    weight = (table[row] + (at - row) * (table[row + 1] - table[row])) / distance
-                    out[k, 0] += weight * x
-                    out[k, 1] += weight * y
+        x, y, fx, fy = targets[k, 0], targets[k, 1], 0.0, 0.0
+        if math.isnan(x + y):
+            continue
+        (left, right), (bottom, top) = _span(x, wide, size[0], nx), _span(y, tall, size[1], ny)
+        for column in range(left, right):
+            for image in range(bottom // ny, (top - 1) // ny + 1):
+                first = starts[column % nx * ny + max(bottom - image * ny, 0)]
+                last = starts[column % nx * ny + min(top - image * ny, ny)]
+                shift_x, shift_y = column // nx * size[0], image * size[1]
+                pairs[k] += last - first
+                for h in range(first, last):
+                    dx, dy = x - herders[h, 0] - shift_x, y - herders[h, 1] - shift_y
+                    square = dx * dx + dy * dy
+                    if 0 < square < end * end and -wide <= dx < wide and -tall <= dy < tall:
+                        distance = math.sqrt(square)
+                        weight = _look_up(edges, table, distance) / distance
+                        fx, fy = fx + weight * dx, fy + weight * dy
+        out[k, 0], out[k, 1] = fx, fy

@@ -1,9 +1,11 @@
-"""Splitting a kernel into a part that a mesh can carry and a short part that holds the cusp."""
+"""Splitting a kernel into a smooth part and a short part that holds its cusp or its breaks."""
 
 import numpy as np
 from numpy.polynomial import legendre
+from scipy import special
 
 from continuum.physics.kernels import Kernel, gauss_rule, hankel
+from continuum.physics.profile import SMOOTH
 from continuum.space.box import Array
 from micro.loops.splines import ORDER
 
@@ -18,7 +20,7 @@ class ShortRange(Kernel):
     """
 
     def __init__(self, whole: Kernel, cutoff: float, spacing: float) -> None:
-        self._whole, self.reach = whole, cutoff
+        self._whole, self.reach, self.profile = whole, cutoff, SMOOTH
         nyquist = np.pi / spacing
         q = nyquist * np.linspace(0.25, 6, 240)
         weight = q**1.5 * (np.minimum(q, nyquist) / np.maximum(2 * nyquist - q, nyquist)) ** ORDER
@@ -48,3 +50,16 @@ class ShortRange(Kernel):
         nodes = np.linspace(0, fastest, 200 + int(3 * fastest * self.reach))
         values = hankel(nodes, r, self.push(r) * dr)
         return make_interp_spline(nodes, values, 5, check_finite=False)(q)
+
+
+class Blended(Kernel):
+    """The inner or outer share of a kernel. One gives way to the other from `start` to twice it."""
+
+    def __init__(self, whole: Kernel, start: float, inner: bool) -> None:
+        self._whole, self._start, self._inner, self.rings = whole, start, inner, whole.rings
+        self.reach = 2 * start if inner else whole.reach
+        self.profile = whole.profile if inner else SMOOTH
+
+    def push(self, distance: Array) -> Array:
+        outer = special.betainc(6, 6, np.clip(distance / self._start - 1, 0, 1))
+        return self._whole.push(distance) * (1 - outer if self._inner else outer)

@@ -1,6 +1,9 @@
+import math
+
 import numpy as np
 import pytest
 from pytest import approx
+from scipy import special
 
 from continuum import Box, ExponentialKernel, Grid, Kernel
 
@@ -112,3 +115,98 @@ def test_unusable_kernels_are_refused():
         ExponentialKernel([1, 2], [1])
     with pytest.raises(ValueError, match="cannot be negative"):
         ExponentialKernel().cut(-1)
+
+
+@pytest.mark.parametrize("unit", [1e-9, 1, 1e9])
+@pytest.mark.parametrize(
+    "push",
+    [
+        lambda r: 1 / r**2,
+        lambda r: -1 / r,
+        lambda r: r**-0.5 * np.exp(-r),
+        lambda r: np.log1p(1 / r),
+        lambda r: np.where((r > 0) & (r < 1), -np.log(r), 0),
+        lambda r: np.where(r > 0, 1 / r**2, 0),
+        lambda r: 1 / (r**12 + 1e-300) + 1 / r,
+    ],
+)
+def test_an_unbounded_push_is_refused_in_any_units(push, unit):
+    with pytest.raises(ValueError, match=r"OnlyPush\.push is unbounded at distance 0"):
+        _ = OnlyPush(lambda r: push(r / unit)).reach
+
+
+@pytest.mark.parametrize(
+    ("push", "words"),
+    [
+        (lambda r: 1.0, "type float"),
+        (lambda r: None, "type NoneType"),
+        (lambda r: np.exp(-r).sum(), "type float64"),
+        (lambda r: np.exp(-r).ravel(), "of shape"),
+        (lambda r: np.stack([r, r], -1), "of shape"),
+        (lambda r: np.exp(-r + 0j), "complex"),
+        (lambda r: math.exp(-r), "raised TypeError"),
+        (lambda r: 1 - r if r < 1 else 0, "raised ValueError"),
+        (lambda r: np.sqrt(1 - r), "nan at 1"),
+        (lambda r: np.sin(r) / r * np.exp(-r), "nan at 0"),
+    ],
+)
+def test_every_use_of_a_broken_push_names_the_method(push, words):
+    kernel, grid = OnlyPush(push), Grid(BOX, (8, 7))
+    for use in (
+        lambda: kernel.symbol(grid),
+        lambda: kernel.transform(np.ones(1)),
+        lambda: kernel.force(POINTS, BOX),
+        lambda: kernel.cut(1).symbol(grid),
+    ):
+        with pytest.raises(ValueError, match=rf"OnlyPush\.push .*{words}"):
+            use()
+
+
+@pytest.mark.parametrize("unit", [1e-9, 1, 1e9])
+def test_slow_tails_have_their_closed_forms_in_any_units(unit):
+    q, a = np.linspace(0, 12, 600), 0.3
+    slow = OnlyPush(lambda r: r / unit / ((r / unit) ** 2 + a * a))
+    found = slow.transform(q / unit)[1:] / unit**3
+    assert found == approx(2 * np.pi * a * special.k1(a * q[1:]) / q[1:], rel=1e-6)
+    q = q[1::60]
+    square = OnlyPush(lambda r: 1 / ((r / unit) ** 2 + a * a))
+    exact = np.pi**2 / q * (special.modstruve(-1, a * q) - special.i1(a * q))
+    assert square.transform(q / unit) / unit**3 == approx(exact, rel=1e-6)
+
+
+def test_a_sharp_core_does_not_cut_a_slow_tail_short():
+    sharp, blunt = (OnlyPush(lambda r, a=a: 1 / (r * r + a)) for a in (1e-14, 1e-8))
+    assert sharp.force(POINTS[:2], BOX) == approx(blunt.force(POINTS[:2], BOX), abs=1e-6)
+
+
+@pytest.mark.parametrize("radius", [1e-7, 0.37, 5, 2e6])
+def test_the_transforms_of_a_jump_and_of_a_kink(radius):
+    x = np.linspace(0.1, 60, 700)
+    jump = OnlyPush(lambda r: np.where(r < radius, r / radius, 0))
+    exact = 2 * np.pi * special.jv(2, x) / x**2
+    assert jump.transform(x / radius) / radius**3 == approx(exact, rel=1e-5, abs=1e-9)
+    kink = OnlyPush(lambda r: r / radius * np.maximum(1 - (r / radius) ** 2, 0))
+    exact = 4 * np.pi * special.jv(3, x) / x**3
+    assert kink.transform(x / radius) / radius**3 == approx(exact, rel=1e-5, abs=1e-9)
+    assert (jump.reach, jump.profile.jumps) == (radius, (radius,))
+    assert (kink.profile.breaks, kink.profile.jumps) == (approx((radius,)), ())
+
+
+def test_a_jump_thousands_of_waves_out_still_counts():
+    x, kernel = np.array([2e3, 9e3]), OnlyPush(lambda r: np.where(r < 1, r, 0))
+    assert kernel.transform(x) == approx(2 * np.pi * special.jv(2, x) / x**2, rel=1e-6, abs=0)
+
+
+def test_a_cut_many_boxes_out_is_summed_to_its_end(rng):
+    kernel, points = OnlyPush(lambda r: (r < 60) / (1 + r)), rng.uniform(-5, 5, (4, 2))
+    assert kernel.force(points, BOX) == approx(image_sum(kernel.push, points, BOX, 31), abs=1e-10)
+
+
+def test_an_exponential_that_a_subclass_cuts_off_loses_its_closed_form():
+    class Ended(ExponentialKernel):
+        def push(self, distance):
+            return super().push(distance) * (distance < 1)
+
+    q = np.array([1.0, 7.0])
+    expected = OnlyPush(lambda r: np.exp(-r / np.pi) * (r < 1)).transform(q)
+    assert Ended().transform(q) == approx(expected)

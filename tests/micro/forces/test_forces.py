@@ -6,9 +6,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from pytest import approx
 
-from continuum import Box, ExponentialKernel, Kernel
+from continuum import Box, ExponentialKernel, Grid, Kernel
+from continuum.notices import ComputationWarning
 from micro import DirectForces, MeshForces, default_forces, lattice, uniform
-from micro.forces.precise_sum import FaintForces
+from micro.forces.precise_sum import PreciseForces
 
 BOX = Box(3.2, 2.0)
 BOXES = [Box(), BOX, Box(1, 9)]
@@ -20,16 +21,20 @@ class Bell(Kernel):
 
 
 def image_sum(kernel, box, herders, targets):
-    """For a short kernel, written out so that no part is dropped, however faint."""
+    """For a short kernel, written out so that no part is dropped for being faint."""
     offsets = box.wrap(targets[:, None] - herders)
     if kernel.reach > 4 * box.shorter or kernel.rings is not None:
         return kernel.force(offsets, box).sum(1)
     rings = ((kernel.reach + np.hypot(*box.size) / 2) / box.size + 0.5).astype(int)
-    total = np.zeros(targets.shape)
+    # What is a reach beyond the closest pair is under 1e-13 of even the faintest force.
+    x, y = offsets[..., 0].copy(), offsets[..., 1].copy()
+    end, total = np.hypot(x, y).min() + kernel.reach, np.zeros(targets.shape)
     for shift in itertools.product(*(range(-n, n + 1) for n in rings)):
-        moved = offsets + box.size * shift
-        distance = np.linalg.norm(moved, axis=-1, keepdims=True)
-        total += (kernel.push(distance) * moved / np.maximum(distance, 1e-100)).sum(1)
+        if np.hypot(*np.maximum(abs(box.size * shift) - box.size / 2, 0)) <= end:
+            dx, dy = x + shift[0] * box.width, y + shift[1] * box.height
+            distance = np.sqrt(dx * dx + dy * dy)
+            weight = kernel.push(distance) / np.maximum(distance, 1e-100)
+            total += np.stack([(weight * dx).sum(1), (weight * dy).sum(1)], 1)
     return total
 
 
@@ -51,8 +56,17 @@ def both(kernel, box, herders):
 
 @pytest.fixture
 def no_fallback(monkeypatch):
-    monkeypatch.setattr(FaintForces, "__call__", lambda *_: pytest.fail("used the slow sum"))
+    monkeypatch.setattr(PreciseForces, "_sum", lambda *_: pytest.fail("used the slow sum"))
     monkeypatch.setattr(MeshForces, "_direct", lambda *_: pytest.fail("left the mesh"))
+
+
+@pytest.fixture
+def checks_only(monkeypatch):
+    def check(self, herders, targets, call=DirectForces.__call__):
+        assert len(targets) <= 128, "left the mesh for more than a spot check"
+        return call(self, herders, targets)
+
+    monkeypatch.setattr(DirectForces, "__call__", check)
 
 
 def test_reference_forces():
@@ -137,10 +151,84 @@ def test_a_users_kernel_far_out_in_its_tail(rng):
         assert error(forces, Bell(), BOX, herders, crowd(BOX, 8, (x, 0.2), 0.01, rng)) < 5e-4
 
 
-def test_with_too_many_pairs_to_fall_back_the_error_is_small_against_the_strongest_push(rng):
+def test_a_faint_push_stays_accurate_over_millions_of_pairs(rng):
     kernel = ExponentialKernel(0.04)
-    herders, targets = crowd(BOX, 300, 0, 0.01, rng), crowd(BOX, 20_000, (1, 0.5), 0.01, rng)
-    assert abs(MeshForces(kernel, BOX, 300)(herders, targets)).max() < 1e-5 * 300
+    herders, targets = crowd(BOX, 300, 0, 0.01, rng), crowd(BOX, 14_000, (1, 0.5), 0.01, rng)
+    found = MeshForces(kernel, BOX, 300)(herders, targets)
+    assert abs(found).max() < 1e-5 * 300
+    assert error(lambda *_: found, kernel, BOX, herders, targets) < 1e-4
+
+
+def test_a_faint_push_over_too_many_pairs_gives_a_warning(rng):
+    herders, targets = crowd(BOX, 30_000, 0, 0.01, rng), crowd(BOX, 40_000, (1, 0.5), 0.01, rng)
+    with pytest.warns(ComputationWarning, match="may be off by more than 0.1%"):
+        MeshForces(ExponentialKernel(0.04), BOX, len(herders))(herders, targets)
+
+
+@pytest.mark.usefixtures("checks_only")
+def test_pushes_that_cancel_on_a_lattice_are_not_taken_for_faint(rng):
+    herders, targets = Grid(BOX, (64, 40)).points.reshape(-1, 2), uniform(BOX, 2000, rng)
+    assert abs(MeshForces(Bell(), BOX, len(herders))(herders, targets)).max() < 1e-3
+
+
+class Own(Kernel):
+    def __init__(self, shape, length):
+        self._shape, self._length = SHAPES[shape], length
+
+    def push(self, distance):
+        return self._shape(distance / self._length)
+
+
+SHAPES = {
+    "cut": lambda x: np.where(x <= 1, np.exp(-x), 0),
+    "linear": lambda x: np.maximum(1 - x, 0),
+    "gaussian": lambda x: np.exp(-4 * x * x),
+    "soft cut": lambda x: (1 - np.tanh(60 * (x - 1))) / 2,
+    "step": lambda x: np.exp(-6 * x) * np.where(x < 1, 1, -200),
+    "slow": lambda x: 1 / (x * x + 0.1),
+}
+
+
+@pytest.mark.parametrize("length", [0.15, 0.9, 2.3])
+@pytest.mark.parametrize("shape", [name for name in SHAPES if name != "slow"])
+def test_a_users_kernel_with_a_jump_or_a_kink(shape, length, rng):
+    kernel, targets = Own(shape, length), uniform(BOX, 40, rng)
+    for count in (7, 90):
+        forces = default_forces(kernel, BOX, count)
+        for herders in (uniform(BOX, count, rng), lattice(BOX, count)):
+            assert error(forces, kernel, BOX, herders, targets, 40 if length < 1 else 4) < 2e-4
+
+
+@pytest.mark.parametrize("rings", [None, 0, 1])
+@pytest.mark.parametrize("length", [0.3, 3.5])
+def test_a_target_a_hair_from_the_cut_is_on_its_own_side(length, rings):
+    kernel, herders = Own("cut", length).cut(rings), np.array([[1.5, -0.9]])
+    targets = herders + length * np.outer([1 - 1e-12, 1 + 1e-12], [0.8, 0.6])
+    expected = kernel.force(targets - herders, BOX)
+    assert DirectForces(kernel, BOX)(herders, targets) == approx(expected, abs=1e-6)
+
+
+@pytest.mark.parametrize("unit", [1e-6, 1e6])
+@pytest.mark.parametrize("shape", ["slow", "cut", "linear"])
+def test_a_users_kernel_in_other_units(shape, unit, rng):
+    box, kernel = Box(*BOX.size * unit), Own(shape, 1.2 * unit)
+    herders, targets = uniform(box, 30, rng), uniform(box, 8, rng)
+    for forces in both(kernel, box, 30):
+        assert error(forces, kernel, box, herders, targets) < 2e-4
+
+
+@pytest.mark.usefixtures("checks_only")
+@pytest.mark.parametrize(("shape", "length"), [("linear", 0.1), ("linear", 1.3), ("gaussian", 1)])
+def test_kinks_and_gaussians_need_no_sum_over_all_pairs(shape, length, rng):
+    kernel, herders, targets = Own(shape, length), uniform(BOX, 1500, rng), uniform(BOX, 4000, rng)
+    assert error(MeshForces(kernel, BOX, 1500), kernel, BOX, herders, targets, 30) < 5e-4
+
+
+@pytest.mark.parametrize("shape", ["linear", "soft cut"])
+def test_the_mesh_gives_way_where_targets_gather_at_the_end_of_the_push(shape, rng):
+    kernel, herders = Own(shape, 0.9), crowd(BOX, 300, 0, 1e-3, rng)
+    targets = crowd(BOX, 1200, (0.72, 0.54), 2e-3, rng)
+    assert error(MeshForces(kernel, BOX, 300), kernel, BOX, herders, targets) < 2e-4
 
 
 @settings(derandomize=True, deadline=None, max_examples=25, database=None)

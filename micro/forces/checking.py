@@ -1,0 +1,39 @@
+"""Whether forces from a fast method can be trusted to 1e-3 of their root mean square."""
+
+import numpy as np
+
+from continuum.physics.kernels import Kernel
+from continuum.space.box import Array, Box
+
+_GOLDEN = (5**0.5 - 1) / 2
+
+
+def is_faint(forces: Array, error: float) -> bool:
+    """Whether an absolute error is more than 1e-3 of the forces' root mean square."""
+    # On a long array vdot wakes BLAS's threads, which then spin in the way of ours.
+    squares = np.vdot(forces, forces) if len(forces) < 5000 else np.einsum("ij,ij", forces, forces)
+    return bool(squares < 1e6 * error * error * len(forces))
+
+
+class SpotCheck:
+    """A few of the targets, on which an exact sum can test a fast one."""
+
+    def __init__(self, kernel: Kernel, box: Box, targets: Array, count: int) -> None:
+        self._kernel, self._box = kernel, box
+        self._chosen = np.arange(min(count, len(targets)))
+        if count < len(targets):  # steps of the golden ratio fall in with no lattice's rows
+            self._chosen = (self._chosen * _GOLDEN % 1 * len(targets)).astype(int)
+        self.targets = targets[self._chosen]
+
+    def passes(self, forces: Array, exact: Array, herders: Array) -> bool:
+        """Whether `forces` match the `exact` ones here, with a margin for the other targets.
+
+        On a lattice of herders the pushes cancel, so that no method has relative accuracy. An
+        error of 1e-4 of the strongest single push on a target passes too.
+        """
+        error = float(np.linalg.norm(forces[self._chosen] - exact)) / len(exact) ** 0.5
+        if not is_faint(forces, 2.5 * error):
+            return True
+        distances = (np.hypot(*self._box.wrap(target - herders).T) for target in self.targets[:8])
+        strongest = [abs(self._kernel.push(distance)).max() for distance in distances]
+        return error < 1e-4 * float(np.median(strongest))
