@@ -4,7 +4,7 @@ import subprocess
 import sys
 
 GROUPS = {
-    "speed": ["step", "commands", "scale", "grids", "sweeps", "robots --only timing"],
+    "speed": ["step", "commands", "scale", "grids", "sweeps", "reading", "robots --only timing"],
     "studies": [
         "paper",
         "convergence",

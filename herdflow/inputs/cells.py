@@ -7,6 +7,7 @@ SEPARATORS = (";", "\t", ",", "|", " ")
 
 _WORD = re.compile(r'"[^"]*"|\S+')
 _UNIT = re.compile(r"\s*(\[[^\[\]]{0,20}\]|\([^()]{0,20}\))")
+_MISSING = re.compile(r"|[-+]?(nan?|inf(inity)?)|n/a|#n/a|#nv|<na>|nat|none|null|-+|\.", re.I)
 _AFFIX = r"(?:p|pos|position|coord|coordinate)"
 
 
@@ -37,6 +38,11 @@ def number(cell: str) -> float | None:
         return None
 
 
+def is_missing(cell: str) -> bool:
+    """Tell whether a cell is blank, or one of the usual marks for no value."""
+    return bool(_MISSING.fullmatch(cell))
+
+
 def numeric(cells: list[str]) -> tuple[int, ...]:
     """Return the places of the cells that hold numbers."""
     return tuple(j for j, cell in enumerate(cells) if number(cell) is not None)
@@ -63,6 +69,11 @@ def split_header(row: str, separator: str) -> list[str]:
 def plain(label: str) -> str:
     """Return a column name in lower case, without quotes or unit."""
     return _UNIT.sub("", label[:100]).strip(" '\"").lower()
+
+
+def key(label: str) -> str:
+    """Return the letters and digits of a name, which are the same however it is punctuated."""
+    return re.sub(r"[\W_]", "", plain(label))
 
 
 def find_axis(header: list[str], axis: str) -> list[int]:

@@ -1,37 +1,52 @@
-"""Density grids, from tables and NetCDF files."""
+"""Density grids, from tables, arrays, ESRI grids and NetCDF files."""
+
+from dataclasses import replace
 
 import numpy as np
 
 from herdflow.errors import InputError, warn
 from herdflow.inputs import cells
-from herdflow.inputs.arrays import NPY, read_npy
+from herdflow.inputs.containers import NPY, npy_variables
+from herdflow.inputs.esri import is_esri, read_esri
 from herdflow.inputs.netcdf_grids import MAGIC, Grid, check_shape, read_netcdf
-from herdflow.inputs.tables import Table, is_index, read_table
+from herdflow.inputs.records import is_index
+from herdflow.inputs.tables import TextTable, find_rows, read_table
+from herdflow.inputs.text import decode
 
 # How far, in cells, rounding may have moved a coordinate.
 _TOLERANCE = 0.2
 _INDEX_NAMES = ("", "id", "index", "row", "unnamed: 0")
 
 
-def read_density(data: bytes, name: str, size: tuple[float, float]) -> np.ndarray:
-    """Return a density at the cell centres of a box of this size, indexed [ix, iy]."""
+def read_density(
+    data: bytes, name: str, size: tuple[float, float], center: tuple[float, float] = (0.0, 0.0)
+) -> np.ndarray:
+    """Return a density at the cell centres of a box of this size and centre, indexed [ix, iy]."""
     with np.errstate(all="ignore"):
-        if data.startswith(MAGIC):
-            values, x, y = read_netcdf(data, name)
-            _check_values(values, name)
-        elif data.startswith(NPY):
-            values, x, y = read_npy(data, name).T, None, None
-            if values.ndim != 2:
-                raise InputError(f"{name}: the array has {values.ndim} dimensions; give a matrix")
-            check_shape(values.shape, name)
-            _check_values(values, name)
-        else:
-            values, x, y = _from_table(read_table(data, name))
-        values = _centre(values, x, size[0], "x", name)
-        values = _centre(values.T, y, size[1], "y", name).T
+        values, x, y = _read(data, name)
+        _check_values(values, name)
+        values = _centre(values, x, size[0], center[0], "x", name)
+        values = _centre(values.T, y, size[1], center[1], "y", name).T
     if not values.any():
         raise InputError(f"{name}: the density is zero everywhere; make it positive somewhere")
     return np.ascontiguousarray(values)
+
+
+def _read(data: bytes, name: str) -> Grid:
+    if data.startswith(MAGIC):
+        return read_netcdf(data, name)
+    if data.startswith(NPY):
+        return _from_array(data, name), None, None
+    rows = find_rows(decode(data, name), name)
+    return read_esri(rows, name) if is_esri(rows) else _from_table(read_table(rows, name))
+
+
+def _from_array(data: bytes, name: str) -> np.ndarray:
+    matrix, *others = npy_variables(data, name).values()
+    if others or len(matrix.shape) != 2 or not matrix.numeric:
+        raise InputError(f"{name}: the array is not a matrix of numbers; give one over (y, x)")
+    check_shape(matrix.shape[::-1], name)
+    return matrix.read(...).astype(float).T
 
 
 def _check_values(values: np.ndarray, name: str) -> None:
@@ -44,9 +59,12 @@ def _check_values(values: np.ndarray, name: str) -> None:
             )
 
 
-def _from_table(table: Table) -> Grid:
+def _from_table(table: TextTable) -> Grid:
     columns = table.filled()
-    if axes := table.axes():
+    if cells.names_axes(table.labels):
+        axes = cells.find_axis(table.labels, "x") + cells.find_axis(table.labels, "y")
+        if len(axes) > 2:
+            raise table.header_error("several columns could be x or y; name one x and one y")
         return _long_form(table, [*axes, _density_column(table, axes)])
     if len(columns) == 3 and _is_lattice(table.values[:, columns[:2]]):
         warn(
@@ -57,7 +75,7 @@ def _from_table(table: Table) -> Grid:
     return _matrix(table, list(range(columns[0], columns[-1] + 1)))
 
 
-def _densities(table: Table, columns: list[int]) -> np.ndarray:
+def _densities(table: TextTable, columns: list[int]) -> np.ndarray:
     values = table.numbers(columns)
     if (negative := values < 0).any():
         row, j = divmod(int(negative.argmax()), len(columns))
@@ -69,8 +87,8 @@ def _densities(table: Table, columns: list[int]) -> np.ndarray:
     return values
 
 
-def _density_column(table: Table, axes: list[int]) -> int:
-    labels = {j: cells.plain(label) for j, label in enumerate(table.layout.header) if j not in axes}
+def _density_column(table: TextTable, axes: list[int]) -> int:
+    labels = {j: cells.plain(label) for j, label in enumerate(table.labels) if j not in axes}
     found = [j for j, label in labels.items() if label in ("density", "rho")]
     found = found or [j for j, label in labels.items() if label not in _INDEX_NAMES]
     if len(found) != 1:
@@ -84,7 +102,7 @@ def _is_lattice(points: np.ndarray) -> bool:
     return min(nx, ny) > 1 and nx * ny == len(points) == len(np.unique(points, axis=0))
 
 
-def _long_form(table: Table, columns: list[int]) -> Grid:
+def _long_form(table: TextTable, columns: list[int]) -> Grid:
     points, density = table.numbers(columns[:2]), _densities(table, columns[2:])
     (x, ix), (y, iy) = (np.unique(column, return_inverse=True) for column in points.T)
     check_shape((len(x), len(y)), table.name)
@@ -103,10 +121,10 @@ def _long_form(table: Table, columns: list[int]) -> Grid:
     return values, x, y
 
 
-def _matrix(table: Table, columns: list[int]) -> Grid:
+def _matrix(table: TextTable, columns: list[int]) -> Grid:
     """Read rows as y and columns as x, after taking off the labels."""
-    if not table.layout.header and len(table.rows) > 2:
-        _promote_labels(table, columns)
+    if not table.labels and len(table.rows) > 2:
+        table = _promote_labels(table, columns)
     corner = cells.plain(table.label(columns[0]))
     x = y = None
     if _has_row_labels(table, columns):
@@ -136,28 +154,28 @@ def _coordinates(labels: np.ndarray | None) -> np.ndarray | None:
     return None if labels is None or is_index(labels) else labels
 
 
-def _promote_labels(table: Table, columns: list[int]) -> None:
+def _promote_labels(table: TextTable, columns: list[int]) -> TextTable:
     """Make the first row the header if it holds x coordinates, as in MATLAB's [0 x; y Z]."""
     row, column = table.values[0, columns], table.values[1:, columns[0]]
     cornered = _is_axis(row[1:]) and _is_axis(column)
     if cornered or (len(row) > 2 and _is_axis(row)):
-        table.layout.header = cells.split(table.rows[0], table.layout.separator)
-        table.layout.header_line = table.lines[0]
-        table.rows, table.lines, table.values = table.rows[1:], table.lines[1:], table.values[1:]
+        header = cells.split(table.rows[0], table.layout.separator)
         if cornered:
-            table.layout.header[columns[0]] = ""
-    elif len(row) > 3 and not row[0] > 0 and _is_even(row[1:]) and _is_even(column):
+            header[columns[0]] = ""
+        return table.part(1, None, replace(table.layout, header=header, header_line=table.lines[0]))
+    if len(row) > 3 and not row[0] > 0 and _is_even(row[1:]) and _is_even(column):
         warn(
             f"{table.name}, line {table.lines[0]}: the first row and column were read as "
             "densities; if they are labels, leave the corner cell empty"
         )
+    return table
 
 
-def _has_row_labels(table: Table, columns: list[int]) -> bool:
+def _has_row_labels(table: TextTable, columns: list[int]) -> bool:
     first = table.values[:, columns[0]]
     if len(columns) < 3:
         return False
-    if table.layout.header:
+    if table.labels:
         corner = cells.plain(table.label(columns[0]))
         numbered = [cells.number(table.label(j)) is not None for j in columns[:2]]
         return numbered == [False, True] or corner in (*_INDEX_NAMES, "y")
@@ -185,7 +203,7 @@ def _is_axis(values: np.ndarray) -> bool:
 
 
 def _centre(
-    values: np.ndarray, given: np.ndarray | None, length: float, axis: str, name: str
+    values: np.ndarray, given: np.ndarray | None, length: float, middle: float, axis: str, name: str
 ) -> np.ndarray:
     """Bring the first axis of the values onto ascending cell centres."""
     if given is None:
@@ -197,7 +215,7 @@ def _centre(
     if given[0] > given[-1]:
         values, given = values[::-1], given[::-1]
     n = len(given)
-    at = (given / length + 0.5) * n  # in cells from the lower edge
+    at = ((given - middle) / length + 0.5) * n  # in cells from the lower edge
 
     def runs(first: float, last: float) -> bool:
         return bool(max(abs(at[0] - first), abs(at[-1] - last)) < _TOLERANCE)
@@ -211,6 +229,6 @@ def _centre(
     if not runs(0.5, n - 0.5):
         warn(
             f"{name}: {axis} runs from {given[0]:g} to {given[-1]:g}, but the box from "
-            f"{-length / 2:g} to {length / 2:g}; the grid was fitted to the box"
+            f"{middle - length / 2:g} to {middle + length / 2:g}; the grid was fitted to the box"
         )
     return values

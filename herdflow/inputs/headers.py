@@ -2,6 +2,7 @@
 
 import re
 from collections import Counter
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 
 from herdflow.errors import InputError, warn
@@ -11,6 +12,8 @@ MAX_COLUMNS = 5000
 MAX_PREAMBLE = 200
 
 Line = tuple[int, str]
+# Tells whether some names are the header that is being looked for.
+HeaderTest = Callable[[list[str]], bool]
 
 
 @dataclass
@@ -23,8 +26,14 @@ class Layout:
     header_line: int = 0
 
 
-def find_layout(head: list[Line], comments: list[Line], name: str) -> Layout:
-    """Work out the layout from the first rows of a table and the comments among them."""
+def find_layout(
+    head: list[Line], comments: list[Line], name: str, tests: Sequence[HeaderTest] = ()
+) -> Layout:
+    """Work out the layout from the first rows of a table and the comments among them.
+
+    With `tests`, the rows are records, in which any cell may be blank. Without, they may be a
+    matrix, where a row that starts with a blank holds labels.
+    """
     for line, row in head:
         if len(row) > 100 * MAX_COLUMNS or max(map(row.count, ",;\t")) > 2 * MAX_COLUMNS:
             raise too_wide(name, line)
@@ -42,10 +51,15 @@ def find_layout(head: list[Line], comments: list[Line], name: str) -> Layout:
         raise too_wide(name, head[-1][0])
     layout = Layout(separator, width, numeric)
     layout.start = next(i for i, (_, row) in enumerate(head) if _is_data(row, layout))
-    above, first_line = head[: layout.start], head[layout.start][0]
-    if not _take_names(layout, above, [c for c in comments if c[0] < first_line]):
+    notes = [comment for comment in comments if comment[0] < head[layout.start][0]]
+    for test in tests or [cells.names_axes]:
+        if _take_names(layout, head[: layout.start], notes, test):
+            break
+    if tests:
+        _take_gaps(layout, head)
+    if not layout.header and not _take_words(layout, head):
         _take_labels(layout, head, name)
-    for line, row in above:
+    for line, row in head[: layout.start]:
         if line > layout.header_line and _is_damaged_data(row, layout):
             raise InputError(
                 f"{name}, line {line}: {row[:40]!r} is neither a header nor a row like those "
@@ -77,27 +91,74 @@ def _is_damaged_data(row: str, layout: Layout) -> bool:
     return bool(re.search(r"\d", row)) and not re.search(r"[^\W\d]{3}|=|^\W*[^\W\d]\d", row)
 
 
-def _take_names(layout: Layout, above: list[Line], comments: list[Line]) -> bool:
-    """Take the nearest line that names x and y, or else a row of words just above the data."""
+def _take_names(layout: Layout, above: list[Line], comments: list[Line], test: HeaderTest) -> bool:
+    """Take the nearest line that passes the test."""
     notes = [(line, re.sub(r"^[ #%/]+([^:]*:)?", "", row)) for line, row in comments]
     # A header of another width comes second; it is R's, without a name for the index, or an error.
     for exact in (True, False):
         for line, row in sorted(above + notes, reverse=True):
             for separator in (layout.separator, *cells.SEPARATORS):
-                header = cells.split_header(row[:2000], separator)
+                header = cells.split_header(row, separator)
                 own = separator == layout.separator != " " and (line, row) in above
-                bare = {"x", "y"} <= set(map(cells.plain, header))
-                near = own or (bare and len(header) in (2, layout.width - 1))
+                narrow = len(header) in (2, layout.width - 1)
+                near = own or (narrow and {"x", "y"} <= set(map(cells.plain, header)))
                 fits = len(header) == layout.width if exact else near
-                if fits and cells.names_axes(header) and not cells.numeric(header):
+                if fits and test(header) and not cells.numeric(header):
                     layout.header, layout.header_line = header, line
                     return True
-    if above:
-        line, row = above[-1]
-        header = cells.split_header(row, layout.separator)
-        words = not any(re.match(r"[-+.#]*\d|#|(NA|None|null)$", label) for label in header)
-        if words and len(header) == layout.width and not cells.numeric(header):
-            layout.header, layout.header_line = header, line
+    return False
+
+
+def _take_gaps(layout: Layout, head: list[Line]) -> None:
+    """Start the data at its first record, though that has fewer numbers than a usual one."""
+    separator = layout.separator
+    spans = {row.count(separator) for _, row in head[layout.start :]}
+    if separator != " " and len(spans) == 1:
+        widest = max(len(cells.split(row, separator)) for _, row in head[layout.start :])
+        layout.width = layout.width if layout.header else widest
+    for i, (line, row) in enumerate(head[: layout.start]):
+        split = cells.split(row, separator)
+        if line <= layout.header_line or _is_numbering(split):
+            continue
+        whole = len(split) == layout.width or (separator != " " and row.count(separator) in spans)
+        named = bool(layout.header) or _is_words(head[i - 1][1] if i else "", layout, head)
+        short = bool(layout.header) and len(cells.numeric(split)) > 1  # refused as later ones are
+        if short or (whole and _is_record(split, layout, named)):
+            layout.start = i
+            return
+        if layout.header and len(split) <= len(layout.header):
+            for j, cell in enumerate(split):
+                layout.header[j] += cell if re.fullmatch(r"\(.+\)|\[.+\]", cell) else ""
+
+
+def _is_numbering(split: list[str]) -> bool:
+    """Tell pandas' header over an index and unnamed columns."""
+    return len(split) > 2 and split == ["", *map(str, range(len(split) - 1))]
+
+
+def _is_record(split: list[str], layout: Layout, named: bool) -> bool:
+    """Tell a row of data with gaps from a title or a row of units."""
+    numbers = len(cells.numeric(split))
+    usual = ["".join(split[j : j + 1]) for j in layout.numeric]
+    gapped = all(cells.is_missing(cell) or cells.number(cell) is not None for cell in usual)
+    return gapped or numbers > 1 if named else gapped and numbers > 1
+
+
+def _is_words(row: str, layout: Layout, head: list[Line]) -> bool:
+    """Tell whether a row has a name for each column, the last of which may be blank below."""
+    header = cells.split_header(row, layout.separator)
+    if any(re.match(r"[-+.#]*\d|#|(NA|None|null)$", label) for label in header):
+        return False
+    span = 0 if layout.separator == " " else head[-1][1].count(layout.separator) + 1
+    fits = len(header) == layout.width or len(header) == span > layout.width
+    return fits and not cells.numeric(header)
+
+
+def _take_words(layout: Layout, head: list[Line]) -> bool:
+    """Take a row of words just above the data."""
+    if layout.start and _is_words(head[layout.start - 1][1], layout, head):
+        layout.header_line, row = head[layout.start - 1]
+        layout.header = cells.split_header(row, layout.separator)
     return bool(layout.header)
 
 

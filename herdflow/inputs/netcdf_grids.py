@@ -8,6 +8,7 @@ import numpy as np
 
 from herdflow.errors import InputError, warn
 from herdflow.inputs.cells import find_axis
+from herdflow.inputs.records import decoding
 
 MAGIC = (b"CDF\x01", b"CDF\x02", b"CDF\x05", b"\x89HDF")
 MAX_SIDE = 4096
@@ -26,27 +27,22 @@ def check_shape(shape: tuple[int, ...], name: str) -> None:
         )
 
 
-def read_netcdf(data: bytes, name: str) -> Grid:
+def open_netcdf(data: bytes, name: str) -> Any:
     import h5netcdf
     from scipy.io import netcdf_file
 
     if data.startswith(b"CDF\x05"):
         raise InputError(f"{name}: the CDF-5 format is not read; save the file as NetCDF 4")
-    try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")
-            if data.startswith(b"CDF"):
-                file = netcdf_file(io.BytesIO(data), mmap=False)
-            else:
-                file = h5netcdf.File(io.BytesIO(data), "r", phony_dims="sort")
-        with file:
-            return _grid(dict(file.variables), name)
-    except InputError:
-        raise
-    except Exception as error:  # The decoders raise errors of any type on damaged files.
-        raise InputError(
-            f"{name}: the NetCDF file is damaged or cut short; write it again"
-        ) from error
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        if data.startswith(b"CDF"):
+            return netcdf_file(io.BytesIO(data), mmap=False)
+        return h5netcdf.File(io.BytesIO(data), "r", phony_dims="sort")
+
+
+def read_netcdf(data: bytes, name: str) -> Grid:
+    with decoding(name, "NetCDF file"), open_netcdf(data, name) as file:
+        return _grid(dict(file.variables), name)
 
 
 def _grid(variables: dict[str, Any], name: str) -> Grid:

@@ -1,14 +1,18 @@
-"""The positions that a file holds."""
+"""The positions that a file holds: a format's reader, then the choice of columns and frame."""
 
-import re
 from collections.abc import Sequence
 
 import numpy as np
 
-from herdflow.errors import InputError, warn
-from herdflow.inputs import cells
-from herdflow.inputs.arrays import NPY, read_npy
-from herdflow.inputs.tables import DECIMAL_HINT, Table, is_index, read_table
+from herdflow.inputs import cells, containers, frames, lammps, trackers
+from herdflow.inputs.arrays import from_variables
+from herdflow.inputs.columns import announce, choose_axes, find_column, names_positions
+from herdflow.inputs.esri import is_esri
+from herdflow.inputs.records import MAX_ROWS, Recording, Request, Table, listing, too_long
+from herdflow.inputs.tables import find_rows, read_table
+from herdflow.inputs.text import decode
+from herdflow.inputs.times import Clock
+from herdflow.inputs.workbooks import is_workbook, sheet_text
 
 
 def read_positions(
@@ -18,58 +22,115 @@ def read_positions(
     frame: float | str | None = None,
     table: str = "targets",
 ) -> np.ndarray:
-    """Return the (n, 2) positions of a table that has one to a row."""
-    if columns is not None or frame not in (None, "all"):
-        raise InputError(f"{name}: {table}.columns and {table}.frame cannot be applied")
-    if not data.startswith(NPY):
-        return _from_table(read_table(data, name), name)
-    array = read_npy(data, name)
-    if array.ndim != 2 or 2 not in array.shape or not array.size or not np.isfinite(array).all():
-        raise InputError(f"{name}: expected n x 2 finite numbers, not an array of {array.shape}")
-    return np.ascontiguousarray(array if array.shape[1] == 2 else array.T)
+    """Return the (n, 2) positions of one frame, or of every row if `frame` is "all".
+
+    `columns` are the names of x and y, or their numbers counted from 1. `table` is the table of
+    the scenario that names the file.
+    """
+    request = Request(name, columns, frame, table)
+    with np.errstate(all="ignore"):
+        source = _read(data, request)
+        if isinstance(source, Recording):
+            return _from_recording(source, request)
+        return _from_table(source, request)
 
 
-def _from_table(table: Table, name: str) -> np.ndarray:
-    columns = table.axes() or _unnamed_axes(table)
-    positions = table.numbers(columns)
-    where = f"{name}, line {table.layout.header_line}"
-    for j, label in enumerate(table.layout.header):
-        if j in columns and re.search(r"[\[(_/ ](mm|cm|km|px)\b", label):
-            warn(f"{where}: the unit of {label[:30]!r} is not converted; use the unit of the box")
-        elif cells.plain(label) == "z" and np.nan_to_num(table.values[:, j]).any():
-            warn(f"{where}: column z is ignored; positions lie in a plane")
+def _read(data: bytes, request: Request) -> Table | Recording:
+    name = request.name
+    if is_workbook(data, name):
+        text = sheet_text(data, request)
+    elif (variables := containers.variables(data, name)) is not None:
+        return from_variables(variables, request, matlab=data.startswith(containers.MATLAB))
+    else:
+        text = decode(data, name)
+    if lammps.is_dump(text):
+        return lammps.read_dump(text, name)
+    rows = find_rows(text, name)
+    del text
+    if is_esri(rows):
+        raise request.error("this is an ESRI grid, which holds a density; give it as goal.density")
+    if special := trackers.deeplabcut(rows, request) or trackers.netlogo(rows, name):
+        return special
+
+    def has_given_names(labels: list[str]) -> bool:
+        return bool(request.names) and all(find_column(labels, key) for key in request.names)
+
+    table = read_table(rows, name, [has_given_names, names_positions])
+    return trackers.ros_array(table, request) or table
+
+
+def _from_table(table: Table, request: Request) -> np.ndarray:
+    axes, notes = choose_axes(table, request)
+    roles = frames.find_roles(table, axes)
+    table.load([*axes, *roles.columns, *_named(table, "z"), *_named(table, "utmzone")])
+    if roles.time is None:  # with no frames to be absent from, a gap is a slip
+        table.numbers(axes)
+    points, found = _points(table, axes)
+    rows = frames.choose_rows(table, roles, found, request)
+    if not len(rows):
+        raise _no_position(table, axes, request)
+    for j in _named(table, "utmzone"):
+        if len(zones := sorted({table.column(j).text(i).upper() for i in rows} - {""})) > 1:
+            raise request.error(f"the UTM zones differ ({listing(zones)}); project all into one")
+    announce(table, notes + _height_note(table, axes, rows))
+    return points[rows]
+
+
+def _from_recording(recording: Recording, request: Request) -> np.ndarray:
+    clock = Clock(recording.label, recording.times, request)
+    if request.frame in (None, frames.ALL):
+        order = np.argsort(clock.times, kind="stable")
+    else:
+        order = np.flatnonzero(clock.times == clock.asked())[:1]
+    pieces, total = [], 0
+    for index in order:
+        table = recording.frame(int(index))
+        axes, notes = choose_axes(table, request)
+        points, found = _points(table, axes)
+        rows = frames.by_animal(table, frames.find_roles(table, axes), np.flatnonzero(found))
+        pieces.append(points[rows])
+        if request.frame == frames.ALL:
+            if (total := total + table.count) > MAX_ROWS:
+                raise too_long(request.name)
+        elif len(rows):
+            break
+    if not len(positions := np.concatenate(pieces)):
+        raise _no_position(table, axes, request)
+    announce(
+        table, [recording.note] * bool(recording.note) + notes + _height_note(table, axes, rows)
+    )
+    frames.announce_frame(clock, clock.times[index])
+    when = "" if total else f" at {clock.label} {clock.column.text(index)}"
+    frames.count_absent(request, len(positions), total or table.count, when)
     return positions
 
 
-def _unnamed_axes(table: Table) -> list[int]:
-    """Return the two columns that can only be x and y, or say why there are none."""
-    columns, count = table.filled(), len(table.rows)
-    labels = [cells.plain(table.label(j)) for j in columns]
-    if len(columns) == 3:
-        named = bool(table.layout.header) and labels[0] in ("", "id", "index", "unnamed: 0")
-        if named or (count > 2 and is_index(table.values[:, columns[0]])):
-            columns, labels = columns[1:], labels[1:]
-    sideways = count == 2 and cells.names_axes([table.cell(0, 0), table.cell(1, 0)])
-    if sideways or (count == 2 and len(columns) > 2):
-        raise table.error(
-            0,
-            f"2 rows of {len(columns)} numbers look like a row of x and a row of y; "
-            "transpose the table to one position a row, or name the columns x and y",
+def _named(table: Table, key: str) -> list[int]:
+    return [j for j, label in enumerate(table.labels) if cells.key(label) == key]
+
+
+def _points(table: Table, axes: list[int]) -> tuple[np.ndarray, np.ndarray]:
+    """Return every row's x and y, and whether it has both. A gap is allowed, and a slip is not."""
+    columns = table.load(axes)
+    for j, (_, words) in zip(axes, columns, strict=True):
+        if words is not None and (slips := {w for w in set(words) if not cells.is_missing(w)}):
+            raise table.cell_error(next(i for i, word in enumerate(words) if word in slips), j)
+    points = np.column_stack([column.numbers for column in columns])
+    return points, np.isfinite(points).all(axis=1)
+
+
+def _height_note(table: Table, axes: list[int], rows: np.ndarray) -> list[str]:
+    heights = [table.column(j).numbers[rows] for j in _named(table, "z") if j not in axes]
+    return ["column z is ignored; positions lie in a plane"] * bool(np.nan_to_num(heights).any())
+
+
+def _no_position(table: Table, axes: list[int], request: Request) -> Exception:
+    columns = " and ".join(repr(table.label(j)[:60] or j + 1) for j in axes)
+    if request.frame in (None, frames.ALL):
+        return request.error(
+            f"columns {columns} hold no position; {request.table}.columns picks others"
         )
-    if len(columns) != 2:
-        if len(columns) == 1 and table.layout.width == 2:
-            table.numbers([0, 1])
-        raise table.error(
-            0,
-            f"{len(columns)} column(s) of numbers, and no header says which are x and y; "
-            f"give two columns or a header such as id,x,y, and {DECIMAL_HINT}",
-        )
-    stems = {label[:-1] for label in labels}
-    numbered = len(stems) == 1 and "".join(label[-1:] for label in labels) in ("01", "12")
-    if any(labels) and not numbered:
-        shown = " and ".join(repr(label[:20]) for label in labels)
-        other = r"[xyzr]|rho|theta|phi|angle|radius|lat\w*|lon\w*|id|index|t|time|[-+.,\de]*"
-        if any(re.fullmatch(other, label) for label in labels):
-            raise table.header_error(f"the columns are {shown}; expected columns x and y")
-        warn(f"{table.name}, line {table.layout.header_line}: {shown} were read as x and y")
-    return columns
+    return request.error(
+        f"columns {columns} hold no position at {request.table}.frame = {request.frame!r}; "
+        "pick another frame"
+    )

@@ -1,113 +1,173 @@
-"""The one reader of delimited tables."""
+"""The one reader of delimited text."""
 
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass
+from functools import cached_property
+from itertools import compress
+from typing import NamedTuple
 
 import numpy as np
 
 from herdflow.errors import InputError, warn
 from herdflow.inputs import cells
-from herdflow.inputs.headers import MAX_PREAMBLE, Layout, Line, find_layout
-from herdflow.inputs.text import SPACES, decode
+from herdflow.inputs.headers import MAX_PREAMBLE, HeaderTest, Layout, Line, find_layout
+from herdflow.inputs.records import MAX_ROWS, Column, Table, is_index, too_long
+from herdflow.inputs.text import SPACES
 
-MAX_ROWS = 10**7
+DECIMAL_HINT = "with decimal commas, separate the columns with semicolons"
 
 _CHUNK_CELLS = 100_000
+_MAX_COMMENT = 500_000
 _BLANK = ' \t\f\v,;|"'
 # Excel's #N/A, #DIV/0! and ####,#### stand for values: they are not comments.
 _COMMENT = re.compile(r'[ \t"]*(%|//|#(?!N/A|NV\b|[A-Z/0]+[!?]|#+[,;\t][-#\d]))')
-DECIMAL_HINT = "with decimal commas, separate the columns with semicolons"
+_QUOTED_COMMA = re.compile(r'" *[-+]?\d*,\d+([eE][-+]?\d+)? *"')
 
 
-@dataclass
-class Table:
-    """A table's values, NaN where a cell holds no number, and where each came from."""
+class Rows(NamedTuple):
+    """The rows that have content, their line numbers, and the first comments."""
 
-    name: str
-    layout: Layout
-    rows: list[str]
+    texts: list[str]
     lines: np.ndarray
-    values: np.ndarray
+    comments: list[Line]
 
-    def error(self, row: int, problem: str) -> InputError:
-        return InputError(f"{self.name}, line {self.lines[row]}: {problem}")
+    def between(self, start: int, stop: int | None = None) -> "Rows":
+        return Rows(self.texts[start:stop], self.lines[start:stop], [])
 
-    def header_error(self, problem: str) -> InputError:
-        return InputError(f"{self.name}, line {self.layout.header_line}: {problem}")
+
+class TextTable(Table):
+    """A table that knows the line of each row."""
+
+    def __init__(self, name: str, layout: Layout, rows: Rows) -> None:
+        super().__init__(name, layout.header, len(rows.texts))
+        self.layout, self.rows, self.lines = layout, rows.texts, rows.lines
+
+    @property
+    def width(self) -> int:
+        return max(self.layout.width, len(self.labels))
+
+    @cached_property
+    def values(self) -> np.ndarray:
+        return np.column_stack([column.numbers for column in self.load(range(self.width))])
+
+    def place(self, row: int) -> str:
+        return f"{self.name}, line {self.lines[row]}"
+
+    @property
+    def heading(self) -> str:
+        return f"{self.name}, line {self.layout.header_line or self.lines[0]}"
 
     def cell(self, row: int, column: int) -> str:
         return "".join(cells.split(self.rows[row], self.layout.separator)[column : column + 1])
 
-    def label(self, column: int) -> str:
-        return "".join(self.layout.header[column : column + 1])
-
     def filled(self) -> list[int]:
         """Return the columns that hold a number anywhere, or have one for a label."""
-        used = np.flatnonzero(~np.isnan(self.values).all(axis=0)).tolist()
-        return sorted({*used, *self.layout.numeric, *cells.numeric(self.layout.header)})
+        columns = self.load(range(self.width))
+        used = [j for j, column in enumerate(columns) if not np.isnan(column.numbers).all()]
+        return sorted({*used, *self.layout.numeric, *cells.numeric(self.labels)})
 
-    def numbers(self, columns: Sequence[int]) -> np.ndarray:
-        """Return these columns, or refuse the first cell that is not a finite number."""
-        values = self.values[:, columns]
-        if not (finite := np.isfinite(values)).all():
-            row, j = divmod(int(finite.argmin()), len(columns))
-            cell = self.cell(row, columns[j])
-            found = f"holds {cell[:30]!r}" if cell else "is empty"
-            raise self.error(
-                row, f"column {columns[j] + 1} {found}; expected a finite number such as 1234.5"
-            )
-        return np.ascontiguousarray(values)
+    def part(self, start: int, stop: int | None, layout: Layout) -> "TextTable":
+        return TextTable(self.name, layout, Rows(self.rows, self.lines, []).between(start, stop))
 
-    def axes(self) -> list[int]:
-        """Return the columns named x and y, or nothing if the header does not name both."""
-        if not cells.names_axes(self.layout.header):
-            return []
-        x, y = (cells.find_axis(self.layout.header, axis) for axis in "xy")
-        if len(x + y) > 2:
-            raise self.header_error("several columns could be x or y; name one x and one y")
-        return x + y
+    def _parse(self, columns: list[int]) -> list[Column]:
+        numbers = np.empty((len(columns), self.count))
+        words: dict[int, np.ndarray] = {}
+        step = max(1, _CHUNK_CELLS // self.width)
+        for start in range(0, self.count, step):
+            chunk = slice(start, start + step)
+            if (plain := self._plain_numbers(self.rows[chunk])) is not None:
+                numbers[:, chunk] = plain[:, columns].T
+                continue
+            texts = self._even_cells(self.rows[chunk])
+            texts = self._uneven_cells(chunk) if texts is None else texts
+            for k, j in enumerate(columns):
+                numbers[k, chunk], found = _convert(texts[:, j])
+                if found is not None:
+                    if k not in words:
+                        words[k] = np.full(self.count, "", object)
+                    words[k][chunk] = found
+        return [Column(values, words.get(k)) for k, values in enumerate(numbers)]
+
+    def _split_all(self, rows: list[str], kind: type) -> np.ndarray | None:
+        delimiter = None if self.layout.separator == " " else self.layout.separator
+        quote = '"' if kind is object else None
+        try:
+            split: np.ndarray = np.loadtxt(rows, kind, None, delimiter, ndmin=2, quotechar=quote)
+        except ValueError:
+            return None
+        return split if len(split) == len(rows) and split.shape[1] >= self.width else None
+
+    def _plain_numbers(self, rows: list[str]) -> np.ndarray | None:
+        """Parse rows at once, if they hold nothing but numbers."""
+        if self.layout.separator not in ", ":
+            rows = [row.replace(",", ".") for row in rows]
+        values = self._split_all(rows, float)
+        return values if values is not None and values.shape[1] == self.width else None
+
+    def _even_cells(self, rows: list[str]) -> np.ndarray | None:
+        """Split rows at once, if each has every separator and no space before a quote."""
+        if self.layout.separator != " " and ' "' in "\n".join(rows):
+            return None
+        texts = self._split_all(rows, object)
+        return None if texts is None or any(texts[:, self.width :].flat) else texts
+
+    def _uneven_cells(self, chunk: slice) -> np.ndarray:
+        separator, width = self.layout.separator, self.width
+        texts: list[str] = []
+        for i, row in enumerate(self.rows[chunk], chunk.start):
+            split = cells.split(row, separator)
+            missing = width - len(split)
+            # A cell left out with its separator would shift the cells after it.
+            shifted = separator == " " or row.count(separator) < self.layout.numeric[-1]
+            if missing < 0 or missing > (0 if shifted else max(8, len(row))):
+                hint = f", and {DECIMAL_HINT}" if separator == "," and missing < 0 else ""
+                raise self.error(
+                    i,
+                    f"{len(split)} cells in {row[:40]!r} where other rows have {width}; "
+                    f"give every row the same columns{hint}",
+                )
+            texts += split + [""] * missing
+        return np.array(texts, object).reshape(-1, width)
 
 
-def is_index(values: np.ndarray) -> bool:
-    """Tell whether the values count up from 0 or 1."""
-    return values[0] in (0, 1) and np.array_equal(values, values[0] + np.arange(len(values)))
-
-
-def read_table(data: bytes, name: str) -> Table:
-    """Read a table with at least one row of numbers."""
-    rows, lines, comments = _rows(decode(data, name), name)
-    head = list(zip(lines[:MAX_PREAMBLE].tolist(), rows, strict=False))
-    layout = find_layout(head, comments, name)
-    table = Table(name, layout, rows[layout.start :], lines[layout.start :], np.empty(0))
-    if len(table.rows) > MAX_ROWS:
-        raise _too_long(name)
-    _check_decimal_marks(table)
-    width = max(layout.width, len(layout.header))
-    step = max(1, _CHUNK_CELLS // width)
-    table.values = np.concatenate(
-        [_parse(table, start, start + step, width) for start in range(0, len(table.rows), step)]
+def _convert(texts: np.ndarray) -> Column:
+    try:
+        if "_" not in "".join(texts):  # Python alone takes 1_0 for a number
+            return Column(texts.astype(float))
+    except ValueError:
+        pass
+    numbers = {text: cells.number(text.strip()) for text in set(texts)}
+    words = {text: text.strip() if value is None else "" for text, value in numbers.items()}
+    return Column(
+        np.array([numbers[text] for text in texts], float),
+        np.array([words[text] for text in texts], object) if any(words.values()) else None,
     )
-    if 0 < len(layout.header) < layout.width:
-        first = table.values[:, 0]
-        indexed = len(first) > 1 and (is_index(first) or 0 not in table.filled())
-        if len(layout.header) != layout.width - 1 or not indexed:
+
+
+def read_table(rows: Rows, name: str, tests: Sequence[HeaderTest] = ()) -> TextTable:
+    """Read a table with at least one row of numbers. `tests` are those of `find_layout`."""
+    head = list(zip(rows.lines[:MAX_PREAMBLE].tolist(), rows.texts, strict=False))
+    layout = find_layout(head, rows.comments, name, tests)
+    table = TextTable(name, layout, rows.between(layout.start))
+    if table.count > MAX_ROWS:
+        raise too_long(name)
+    _check_decimal_marks(table)
+    if 0 < len(table.labels) < layout.width:
+        first = table.column(0).numbers
+        words = np.isnan(first).all() and 0 not in layout.numeric
+        indexed = len(first) > 1 and (is_index(first) or words)
+        if len(table.labels) != layout.width - 1 or not indexed:
             raise table.header_error(
-                f"{len(layout.header)} names for {layout.width} columns; "
+                f"{len(table.labels)} names for {layout.width} columns; "
                 f"name every column, and {DECIMAL_HINT}"
             )
-        layout.header.insert(0, "")
+        table.labels.insert(0, "")
     return table
 
 
-def _too_long(name: str) -> InputError:
-    return InputError(f"{name}: more than {MAX_ROWS:,} rows; give at most that many")
-
-
-def _rows(text: str, name: str) -> tuple[list[str], np.ndarray, list[Line]]:
-    """Return the rows that have content, their line numbers, and the first comments."""
+def find_rows(text: str, name: str) -> Rows:
     if text.count("\n") > MAX_ROWS + MAX_PREAMBLE:
-        raise _too_long(name)
+        raise too_long(name)
     for old, new in (dict.fromkeys(SPACES, " ") | {"−": "-", "–": "-", "\u200b": ""}).items():
         text = text.replace(old, new)
     rows = text.split("\n")
@@ -119,23 +179,23 @@ def _rows(text: str, name: str) -> tuple[list[str], np.ndarray, list[Line]]:
             if _COMMENT.match(row):
                 rows[i] = ""
                 if len(comments) < MAX_PREAMBLE:
-                    comments.append((i + 1, row[:2000]))
+                    comments.append((i + 1, row[:_MAX_COMMENT]))
             elif " # " in row and '"' not in row:
                 rows[i] = row.partition(" # ")[0]
     keep = [bool(row.strip(_BLANK)) for row in rows]
     if not any(keep):
         raise InputError(f"{name}: the file has no data; expected rows of numbers such as 0.5,1.2")
-    rows = [row for row, kept in zip(rows, keep, strict=True) if kept]
-    return rows, np.flatnonzero(keep) + 1, comments
+    return Rows(list(compress(rows, keep)), np.flatnonzero(keep) + 1, comments)
 
 
-def _check_decimal_marks(table: Table) -> None:
+def _check_decimal_marks(table: TextTable) -> None:
     """Catch the commas and points that could be either decimal marks or something else."""
     separator, columns = table.layout.separator, set(table.layout.numeric)
     if separator == "," and re.fullmatch(r"\s*-?\d+,\d+(,\s+-?\d+,\d+)+\s*", table.rows[0]):
         raise table.error(0, f"commas both inside and between numbers; {DECIMAL_HINT}")
     needed = '"' if separator == "," else ","
-    if not any(needed in row and "," in row for row in table.rows):
+    suspects = (row for row in table.rows if needed in row)
+    if not any(map(_QUOTED_COMMA.search, suspects) if separator == "," else suspects):
         return
 
     def first(mark: str, pattern: str = "") -> tuple[int, str] | None:
@@ -161,35 +221,3 @@ def _check_decimal_marks(table: Table) -> None:
             f"{table.name}, line {table.lines[comma[0]]}: the comma in {comma[1]} was read as a "
             "decimal mark; if it separates thousands, remove it"
         )
-
-
-def _parse(table: Table, start: int, stop: int, width: int) -> np.ndarray:
-    """Parse some rows: at once if they are all plain numbers, else cell by cell."""
-    rows, layout = table.rows[start:stop], table.layout
-    separator = layout.separator
-    pointed = rows if separator in ", " else [row.replace(",", ".") for row in rows]
-    try:
-        delimiter = None if separator == " " else separator
-        if all(row.strip() for row in pointed):
-            values = np.loadtxt(pointed, delimiter=delimiter, comments=None, ndmin=2)
-            if values.shape == (len(rows), width):
-                return values
-    except ValueError:
-        pass
-    parsed: list[float | None] = []
-    for i, row in enumerate(rows, start):
-        split = cells.split(row, separator)
-        missing = width - len(split)
-        # A cell left out with its separator would shift the cells after it.
-        shifted = separator == " " or row.count(separator) < layout.numeric[-1]
-        short = missing > (0 if shifted else max(8, len(row)))
-        if missing < 0 or short:
-            hint = f", and {DECIMAL_HINT}" if separator == "," and missing < 0 else ""
-            raise table.error(
-                i,
-                f"{len(split)} cells in {row[:40]!r} where other rows have {width}; "
-                f"give every row the same columns{hint}",
-            )
-        parsed += map(cells.number, split)
-        parsed += [None] * missing
-    return np.array(parsed, dtype=float).reshape(-1, width)

@@ -86,6 +86,42 @@ def test_netcdf(engine):
         read(netcdf(data.where(data.rho > 2), engine, encoding=packed))
 
 
+ESRI = "ncols 3\nnrows 2\nxllcorner -1.5\nyllcorner -1\ncellsize 1\n4 5.5 6\n1.5 2 7\n"
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        ESRI,
+        ESRI.upper().replace(" ", "\t").replace("\n", "\r\n").encode("utf-16"),
+        ESRI.replace(".", ","),
+        ESRI.replace(" ", ","),
+        ESRI.replace("corner -1.5", "center -1").replace("corner -1", "center -0.5"),
+        ESRI.replace("cellsize 1", "dx 1\ndy 1").replace("6\n1.5 ", "6 1.5\n"),
+    ],
+)
+def test_first_row_of_an_esri_grid_is_north(text):
+    assert read(text).tolist() == DENSITY
+
+
+@pytest.mark.parametrize("mark", ["-9999", "255", "nan", "-3.4028235e+38"])
+def test_nodata_is_zero(mark):
+    text = ESRI.replace("4 5.5", f"NODATA_value {mark}\n{mark} 5.5")
+    assert read(text).tolist() == [[1.5, 0], *DENSITY[1:]]
+
+
+def test_coordinates_follow_the_centre_of_the_box():
+    data = ESRI.replace("-1.5", "499998.5").encode()
+    assert read_density(data, "g", SIZE, (5e5, 0)).tolist() == DENSITY
+    with pytest.warns(HerdflowWarning, match="fitted to the box"):
+        read(data)
+
+
+def test_npy_rows_are_y():
+    np.save(buffer := io.BytesIO(), np.transpose(DENSITY))
+    assert read(buffer.getvalue()).tolist() == DENSITY
+
+
 def test_edges_become_centres():
     x, y = np.linspace(-1.5, 1.5, 3), np.linspace(-1, 1, 2)
     data = xr.Dataset({"rho": (("x", "y"), 5 + x[:, None] + 2 * y)}, {"x": x, "y": y})
@@ -112,6 +148,9 @@ def test_netcdf_assumptions_are_announced():
         ("x,y,density\n0,0,1\n0,1,1\n1,0,1", "no row for x = 1, y = 1"),
         ("x,y,density\n0,0,1\n1,1,1\n0,0,1", "line 4: x and y repeat line 2"),
         ("x,y\n1,2", "density column"),
+        (ESRI[:-3], "5 values for 3 columns and 2 rows"),
+        (ESRI.replace("5.5", "5.s"), "line 6: '5.s'"),
+        (ESRI.replace("cellsize 1", ""), "no number for cellsize"),
         pytest.param("1,1\n" * 4097, "4096", id="tall"),
         pytest.param(netcdf(-dataset()), "negative", id="negative"),
         pytest.param(netcdf(dataset().assign_coords(x=[-1, 0.8, 1])), "evenly", id="uneven"),

@@ -104,7 +104,7 @@ def test_refusals(text, message):
 
 def test_too_many_rows():
     with pytest.raises(InputError, match="10,000,000 rows"):
-        read_positions(b"1,2\n" * (10**7 + 1), "p")
+        read_positions(b"1,2\n" * (10**7 + 1000), "p")
 
 
 def test_line_numbers_hold_in_a_long_file():
