@@ -12,8 +12,8 @@ import numpy as np
 
 import herdflow
 from continuum import Simulation
-from herdflow.planning.levels import simulation_of
-from herdflow.planning.plan import Plan, make_plan
+from herdflow.planning.plan import Plan
+from herdflow.planning.planner import make_plan
 from herdflow.studies.cluster import Failure, connect, map_runs
 
 SEEDS = 16
@@ -46,7 +46,7 @@ def seconds_each(*calls: Callable[[], Any], budget: float = 3.0) -> list[float]:
 
 def prepared(name: str, overrides: dict[str, Any] | None = None) -> tuple[Plan, Any]:
     plan = make_plan(herdflow.load(name, overrides))
-    return plan, simulation_of(plan)
+    return plan, plan.simulation()
 
 
 def stepper(simulation: Simulation) -> Callable[[], Any]:

@@ -2,14 +2,13 @@
 
 import herdflow
 from benchmarks.common import table
-from herdflow.studies.comparing import summary
 
 COMPENSATED = {"control.compensate": True}
 SEEDS = 4
 
 if __name__ == "__main__":
     scenario = herdflow.load("paper", COMPENSATED)
-    found = summary(herdflow.compare(scenario, scale=(1, 4, 16, 64), seeds=SEEDS))
+    found = herdflow.summary(herdflow.compare(scenario, scale=(1, 4, 16, 64), seeds=SEEDS))
     table(
         f"At t = 200, with compensation, over {SEEDS} seeds. Slope {found['slope']:.3f}",
         ["agents", "containment", "targets' density error", "herders' rate", "herders' floor"],

@@ -4,8 +4,8 @@ import time
 
 from benchmarks.baselines import StockPDE
 from benchmarks.common import prepared, table
+from continuum import ShepherdingPDE
 from herdflow.blas import reproducibly
-from herdflow.planning.levels import equation_of
 
 
 def ours(cells: int) -> tuple[float, float]:
@@ -19,7 +19,7 @@ def ours(cells: int) -> tuple[float, float]:
 
 def stock(cells: int) -> tuple[float, float]:
     plan, _ = prepared("paper", {"run.level": "continuum", "run.cells": cells})
-    equation, state = StockPDE(plan.design), equation_of(plan).initial_state()
+    equation, state = StockPDE(plan.design), ShepherdingPDE(plan.design, None).initial_state()
     options = {"solver": "euler", "adaptive": True, "backend": "numpy", "tracker": None}
     equation.solve(state, 0.01, **options)  # compiles its operators
     began = time.perf_counter()

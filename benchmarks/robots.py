@@ -5,7 +5,6 @@ python -m benchmarks.robots [--only TABLE] [--seeds N] [--full]
 
 import argparse
 import itertools
-from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cache
 from time import perf_counter
@@ -14,36 +13,31 @@ import numpy as np
 
 import continuum
 import micro
-from continuum.designs.search import packing_density
+from benchmarks.common import prepared, spread, table
 from continuum.space.box import Array
-from coupling.policy import ContinuificationPolicy
+from herdflow.planning.plan import Plan
 from micro.herders import Herders
-from micro.robots.controller import thin_out, with_headings
+from micro.robots.placing import thin_out, with_headings
 from micro.robots.unicycle import drive
 
-BOX, GOAL, ROBOTS = continuum.Box(2, 2), continuum.Disc((0, 0), 0.5), micro.Robots()
-GRID = continuum.Grid.cover(BOX, 64)
-HERDERS, TARGETS, DURATION, DT = 20, 80, 70.0, ROBOTS.period
-STRENGTH, DIFFUSION = 1 / np.pi, 0.01 / np.pi**2
 DESIGNS = "deconvolution", "containment"
-
 HELD_SECONDS, HELD_WITHIN, HELD_ASKED = 10.0, 0.02, 0.05
 
 
 @cache
-def design(name: str) -> continuum.Design:
-    model = GRID, continuum.ExponentialKernel(1, STRENGTH), DIFFUSION
-    mass = HERDERS / (HERDERS + TARGETS)
-    if name == "deconvolution":
-        desired = continuum.log_von_mises(GRID, 6 / np.pi)
-        return continuum.design_by_deconvolution(*model, desired, mass)
-    most = packing_density(ROBOTS.safety_distance, mass / HERDERS)
-    return continuum.design_for_containment(*model, GOAL, mass, max_density=most)
+def planned(design: str = DESIGNS[0], feedback: float = 0, push: float = 1) -> Plan:
+    """The built-in experiment, in which the real push may be that many times the design's."""
+    keys = {"control.design": design, "control.feedback": feedback, "actual.strength": push / np.pi}
+    return prepared("robotarium", keys)[0]
 
 
-def policy(name: str, feedback: float = 0.0) -> ContinuificationPolicy:
-    law = continuum.ControlLaw(design(name), gain=10, feedback=feedback, bandwidth=0.4 / np.pi)
-    return ContinuificationPolicy(law, compensate=False, dt=DT)
+CASE = planned()
+BOX, GRID, ROBOTS, DT = CASE.box, CASE.design.grid, CASE.robots, CASE.dt
+HERDERS, TARGETS, DURATION = CASE.herders, CASE.targets, CASE.scenario.run.duration
+
+
+def policy(design: str, feedback: float = 0) -> micro.Policy:
+    return CASE.law.policy(planned(design, feedback))
 
 
 class Logged(micro.Policy):
@@ -79,19 +73,13 @@ def start(seed: int, layout: str) -> Array:
 def simulate(herders: Herders, seed: int, push: float = 1.0) -> tuple[float, list[dict]]:
     """The final containment, and the herders' state at every step."""
     rng = np.random.default_rng([seed, 2])
-    model, forces = target_model(push)
+    model = planned(push=push).model
     targets = micro.uniform(BOX, TARGETS, rng)
-    simulation = micro.AgentSimulation(BOX, model, herders, targets, rng, DT, forces)
+    simulation = micro.AgentSimulation(BOX, model, herders, targets, rng, DT)
     states = [herders.get_state()]
     while simulation.step(DURATION):
         states.append(herders.get_state())
-    return 100 * GOAL.contains(simulation.targets, BOX).mean(), states
-
-
-@cache
-def target_model(push: float) -> tuple[continuum.TargetModel, micro.DirectForces]:
-    kernel = continuum.ExponentialKernel(1, push * STRENGTH)
-    return continuum.TargetModel(kernel, DIFFUSION), micro.DirectForces(kernel, BOX)
+    return 100 * CASE.problem.region.contains(simulation.targets, BOX).mean(), states
 
 
 @dataclass(frozen=True)
@@ -125,7 +113,7 @@ def robot_run(name: str, feedback: float, layout: str, seed: int) -> Outcome:
         (np.array(ROBOTS.arena) / 2 - abs(path)).min(),
         (speed / ROBOTS.max_speed + turn / ROBOTS.max_turn_rate).max() / DT,
         int(states[-1]["qp_failures"]),
-        *count_stuck(design(name), path, np.array(logged.asked)),
+        *count_stuck(planned(name).design, path, np.array(logged.asked)),
     )
 
 
@@ -152,31 +140,10 @@ def count_stuck(plan: continuum.Design, path: Array, asked: Array) -> tuple[int,
     return len(held), len(deadlocked)
 
 
-def spread(values: Iterable[float]) -> str:
-    sample = np.array(list(values))
-    return f"{sample.mean():.1f} ± {sample.std(ddof=1):.1f}"
-
-
-def header(title: str, *columns: str) -> None:
-    print(f"\n{title}\n")
-    row(*columns)
-    row(*["---"] * len(columns))
-
-
-def row(*cells: object) -> None:
-    print("|", " | ".join(map(str, cells)), "|", flush=True)
-
-
 def safety(seeds: int, full: bool) -> None:
-    header(
-        f"Safety: the worst of {seeds} seeds, and totals over their {seeds * HERDERS} robots",
-        *("design", "feedback", "start", "nearest pair (m)", "nearest wall (m)"),
-        *("fastest wheel (% of limit)", "QP failures", "held", "deadlocked", "containment (%)"),
-    )
-    cases = [(0, "lattice"), (0, "random"), (1, "lattice"), (1, "random")]
-    for name, (feedback, layout) in itertools.product(DESIGNS, cases if full else cases[::3]):
+    def row(name: str, feedback: float, layout: str) -> list[object]:
         runs = [robot_run(name, feedback, layout, seed) for seed in range(seeds)]
-        row(
+        return [
             *(name, feedback, layout),
             f"{min(run.nearest for run in runs):.4f}",
             f"{min(run.wall for run in runs):.4f}",
@@ -184,45 +151,57 @@ def safety(seeds: int, full: bool) -> None:
             sum(run.failures for run in runs),
             sum(run.held for run in runs),
             sum(run.deadlocked for run in runs),
-            spread(run.containment for run in runs),
-        )
+            spread(np.array([run.containment for run in runs])),
+        ]
+
+    cases = [(0, "lattice"), (0, "random"), (1, "lattice"), (1, "random")]
+    table(
+        f"Safety: the worst of {seeds} seeds, and totals over their {seeds * HERDERS} robots",
+        [
+            *("design", "feedback", "start", "nearest pair (m)", "nearest wall (m)"),
+            *("fastest wheel (% of limit)", "QP failures", "held", "deadlocked", "containment (%)"),
+        ],
+        (row(name, *case) for name in DESIGNS for case in (cases if full else cases[::3])),
+    )
 
 
 def containment(seeds: int) -> None:
-    header(
-        f"Containment (%) at t = {DURATION:g} s: mean ± standard deviation of {seeds} seeds",
-        *("design", "robots", "ideal points", "robots, push × π", "ideal points, push × π"),
-        "steady state of the design",
-    )
-    for name in DESIGNS:
+    def row(name: str) -> list[object]:
         runs = [robot_run(name, 0, "lattice", seed) for seed in range(seeds)]
         points = micro.PointHerders(policy(name), BOX, micro.lattice(BOX, HERDERS))
         ideal = np.array([state["herder_position"] for state in simulate(points, 0)[1]])
-        row(
-            name,
-            spread(run.containment for run in runs),
-            spread(simulate(Replay(ideal), seed)[0] for seed in range(seeds)),
-            spread(simulate(Replay(run.path), seed, np.pi)[0] for seed, run in enumerate(runs)),
-            spread(simulate(Replay(ideal), seed, np.pi)[0] for seed in range(seeds)),
-            f"{continuum.Containment(GOAL, GRID)(design(name).steady_density):.1f}",
+        held = (
+            [run.containment for run in runs],
+            [simulate(Replay(ideal), seed)[0] for seed in range(seeds)],
+            [simulate(Replay(run.path), seed, np.pi)[0] for seed, run in enumerate(runs)],
+            [simulate(Replay(ideal), seed, np.pi)[0] for seed in range(seeds)],
         )
+        return [name, *map(spread, np.array(held)), f"{planned(name).steady_containment:.1f}"]
+
+    columns = "robots", "ideal points", "robots, push × π", "ideal points, push × π"
+    table(
+        f"Containment (%) at t = {DURATION:g} s: mean ± standard deviation of {seeds} seeds",
+        ["design", *columns, "steady state of the design"],
+        map(row, DESIGNS),
+    )
 
 
 def timing() -> None:
-    header(
-        f"One control period of {HERDERS} robots (ms), over a run",
-        *("design", "feedback", "median", "99th percentile"),
-    )
-    targets = micro.uniform(BOX, TARGETS, np.random.default_rng(0))
-    for name, feedback in itertools.product(DESIGNS, (0, 1)):
-        controller, poses = micro.RobotController(policy(name, feedback), BOX), start(0, "random")
-        times = []
+    def row(name: str, feedback: float) -> list[object]:
+        controller, poses, times = planned(name, feedback).controller(), start(0, "random"), []
         for _ in range(round(DURATION / DT)):
             begin = perf_counter()
             commands = controller.commands(poses, targets)
             times.append(1e3 * (perf_counter() - begin))
             poses = drive(poses, commands, DT)
-        row(name, feedback, *(f"{t:.2f}" for t in np.percentile(times, [50, 99])))
+        return [name, feedback, *(f"{t:.2f}" for t in np.percentile(times, [50, 99]))]
+
+    targets = micro.uniform(BOX, TARGETS, np.random.default_rng(0))
+    table(
+        f"One control period of {HERDERS} robots (ms), over a run",
+        ["design", "feedback", "median", "99th percentile"],
+        itertools.starmap(row, itertools.product(DESIGNS, (0, 1))),
+    )
 
 
 def main() -> None:

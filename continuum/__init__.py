@@ -6,8 +6,8 @@ Fields are arrays [ix, iy] at cell centres. The herders' and targets' masses add
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from continuum.designs.containment import design_for_containment
 from continuum.designs.deconvolution import (
-    Design,
     deconvolve,
     design_by_deconvolution,
     feasibility_map,
@@ -15,8 +15,9 @@ from continuum.designs.deconvolution import (
     least_length,
     least_mass,
 )
+from continuum.designs.design import Design
 from continuum.designs.matrix_deconvolution import deconvolve_by_matrix
-from continuum.designs.search import design_for_containment, design_for_density
+from continuum.designs.nearest_density import design_for_density
 from continuum.physics.control import ControlLaw
 from continuum.physics.kernels import ExponentialKernel, Kernel
 from continuum.physics.model import TargetModel

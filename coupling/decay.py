@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from continuum.designs.deconvolution import Design
+from continuum.designs.design import Design
 from continuum.space.box import Array
 from continuum.space.fourier import Convolution
 

@@ -5,7 +5,7 @@ import math
 import numpy as np
 from scipy import fft
 
-from continuum.designs.deconvolution import Design
+from continuum.designs.design import Design
 from continuum.space.box import Array, Box, Grid
 from continuum.space.fourier import Convolution, gaussian_symbol, resample, smooth
 from micro.loops.points import as_points

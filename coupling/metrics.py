@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from continuum.designs.deconvolution import Design
+from continuum.designs.design import Design
 from continuum.simulation import Arrays
 from continuum.space.fourier import resample
 from continuum.space.regions import Containment, Region
@@ -17,11 +17,11 @@ class Metrics:
     """
 
     def __init__(
-        self, design: Design, region: Region, agents: int, bandwidth: float, compensate: bool
+        self, design: Design, region: Region, estimate: DensityEstimate, compensate: bool
     ) -> None:
         self._design, self._region = design, region
         self.containment = Containment(region, design.grid)
-        self.estimate = estimate = DensityEstimate(design.grid.box, bandwidth, 1 / agents)
+        self.estimate = estimate
         self._desired = {"herder": design.herder_density, "target": design.target_density}
         self._smoothed = {kind: estimate.expected(rho) for kind, rho in self._desired.items()}
         self._unseen = dict.fromkeys(self._desired, 0.0)

@@ -15,7 +15,7 @@ from typing import TYPE_CHECKING, Literal
 
 import numpy as np
 
-from continuum.designs.deconvolution import Design
+from continuum.designs.design import Design
 from continuum.physics.control import ControlLaw, difference_laplacian
 from continuum.physics.model import TargetModel
 from continuum.physics.rates import feedforward_rate, g_norm, grid_gap, spectral_gap

@@ -1,4 +1,4 @@
-"""Large-scale shepherding: `load` a scenario, `run` it, and get an xarray dataset."""
+"""Shepherding: `load` a scenario, `run` it, and get an xarray dataset."""
 
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
@@ -7,7 +7,9 @@ from herdflow.errors import HerdflowWarning, InputError
 from herdflow.version import __version__
 
 if TYPE_CHECKING:
-    from herdflow.api import compare, controller, design, feasibility, plot, run, verify
+    from herdflow.api.jobs import resume, run, sweep
+    from herdflow.api.reports import compare, controller, design, export, feasibility, show, verify
+    from herdflow.api.results import animate, plot, summary
     from herdflow.scenario.loading import Scenario, load
 
 __all__ = [
@@ -15,23 +17,30 @@ __all__ = [
     "InputError",
     "Scenario",
     "__version__",
+    "animate",
     "compare",
     "controller",
     "design",
+    "export",
     "feasibility",
     "load",
     "plot",
+    "resume",
     "run",
+    "show",
+    "summary",
+    "sweep",
     "verify",
 ]
+_HOMES = "scenario.loading", "api.jobs", "api.reports", "api.results"
 
 
 def __getattr__(name: str) -> Any:
-    """Import the numerical libraries only on first use, so that the command starts at once."""
+    """Import each part on first use, so that the command starts at once."""
     if name not in __all__:
         raise AttributeError(f"module 'herdflow' has no attribute {name!r}")
-    home = "herdflow.scenario.loading" if name in ("Scenario", "load") else "herdflow.api"
-    return getattr(import_module(home), name)
+    homes = (import_module(f"herdflow.{home}") for home in _HOMES)
+    return next(getattr(home, name) for home in homes if hasattr(home, name))
 
 
 def __dir__() -> list[str]:

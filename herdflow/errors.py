@@ -1,6 +1,11 @@
 """What herdflow raises and warns with."""
 
+import contextlib
 import warnings
+from collections.abc import Iterator
+from contextvars import ContextVar
+
+_collected: ContextVar[list[str] | None] = ContextVar("collected", default=None)
 
 
 class InputError(ValueError):
@@ -16,7 +21,21 @@ class HerdflowWarning(UserWarning):
 
 
 def warn(message: str) -> None:
-    warnings.warn(message, HerdflowWarning, stacklevel=3)
+    if (notes := _collected.get()) is None:
+        warnings.warn(message, HerdflowWarning, stacklevel=3)
+    elif message not in notes:
+        notes.append(message)
+
+
+@contextlib.contextmanager
+def collected() -> Iterator[list[str]]:
+    """Gather this thread's warnings in a list, instead of showing them."""
+    notes: list[str] = []
+    token = _collected.set(notes)
+    try:
+        yield notes
+    finally:
+        _collected.reset(token)
 
 
 def cause(error: OSError) -> str:

@@ -5,6 +5,7 @@ Add to these lists and to `format1/`; never take from them.
 
 import importlib
 import inspect
+import json
 import shutil
 from pathlib import Path
 
@@ -15,6 +16,8 @@ import xarray as xr
 import herdflow
 from herdflow.scenario.schema import KEYS
 from herdflow.storage.folder import WORK
+
+pytestmark = pytest.mark.filterwarnings("ignore::herdflow.HerdflowWarning")
 
 NAMES = {
     "continuum": """
@@ -34,8 +37,9 @@ NAMES = {
     """,
     "herdflow": """
         HerdflowWarning InputError Scenario __version__ compare controller design feasibility
-        load plot run verify
+        load plot run verify animate export resume show summary sweep
     """,
+    "herdflow.export": "FILES check_platform write_experiment",
 }
 SCENARIO_KEYS = """
     domain.size targets.count targets.diffusion targets.start herders.count herders.start
@@ -123,3 +127,39 @@ def test_format_1_unfinished_sweep(cli, format1):
     cli("resume unfinished-sweep --workers 1")
     resumed, whole = (xr.load_dataset(f"{name}/sweep.nc") for name in ("unfinished-sweep", "sweep"))
     xr.testing.assert_allclose(resumed.target_error, whole.target_error, rtol=1e-3)
+
+
+@pytest.fixture
+def release(here):
+    """Folders that the first release wrote, and where it took the agents of each built-in."""
+    shutil.copytree(Path(__file__).parent / "format1/fa11d43", here, dirs_exist_ok=True)
+
+
+@pytest.mark.parametrize("name", ["result", "design", "sweep"])
+def test_the_releases_folders_open_and_plot(release, name):
+    stored = json.loads(Path(name, "summary.json").read_text())
+    assert stored.items() <= herdflow.summary(name).items() or name == "sweep"
+    for old, new in zip(
+        stored.get("rows", ()), herdflow.summary(name).get("rows", ()), strict=True
+    ):
+        assert old.items() <= new.items()
+    assert herdflow.plot(name).axes
+
+
+@pytest.mark.parametrize(("unfinished", "whole"), [("run", "result"), ("sweep", "sweep")])
+def test_the_releases_unfinished_work_resumes(release, unfinished, whole):
+    resumed, finished = (
+        herdflow.resume(f"unfinished-{unfinished}", workers=1),
+        herdflow.resume(whole),
+    )
+    for name in finished.keys() & {"containment", "target_error", "target_position"}:
+        xr.testing.assert_allclose(resumed[name], finished[name], rtol=1e-3, atol=1e-3)
+
+
+@pytest.mark.parametrize("name", ["paper", "optimal", "gentle", "robotarium"])
+def test_a_seed_gives_the_releases_positions(release, name):
+    result = herdflow.run(herdflow.load(name, {"run.duration": 1}))
+    with np.load("positions.npz") as stored:
+        for kind in ("herder", "target"):
+            found = result[f"{kind}_position"][-1, :20]
+            np.testing.assert_allclose(found, stored[f"{name}_{kind}"], atol=1e-4)

@@ -36,32 +36,38 @@ def ascend(
     """Climb from `start`, keeping its mass: ρ ← ρ exp(η ∇J), with momentum and backtracking."""
     total = float(start.sum())
 
-    def evaluate(log_density: Array) -> tuple[Array, Array, Score]:
+    def evaluate(log_density: Array) -> tuple[Array, Score]:
         density = _capped(log_density, total, cap)
-        return density, np.log(density), objective(log_steady(density))
+        return density, objective(log_steady(density))
 
-    density, position, score = evaluate(np.log(np.maximum(start, 1e-300)))
+    density, score = evaluate(np.log(np.maximum(start, 1e-300)))
+    position = np.log(density)
     gradient = log_steady(score.gradient)  # the convolution is its own adjoint
     step = 0.5 / max(float(np.ptp(gradient)), 1e-300)
-    momentum, streak = np.zeros(grid.shape), 0
+    momentum = np.zeros(grid.shape)
+    streak = 0
     for iteration in range(iterations):
         if iteration % 5 == 0 and _gap(gradient, density, cap) <= score.tolerance:
             return Summit(density, score.value, True)
-        trial = evaluate(position + streak / (streak + 3) * momentum + step * gradient)
-        if trial[2].value >= score.value:
-            momentum = trial[1] - position
-            density, position, score = trial
+        trial, trial_score = evaluate(position + streak / (streak + 3) * momentum + step * gradient)
+        if trial_score.value >= score.value:
+            density, score = trial, trial_score
+            before, position = position, np.log(density)
+            momentum = position - before
             gradient = log_steady(score.gradient)
-            step, streak = step * 1.1, streak + 1
+            step *= 1.1
+            streak += 1
         else:
-            step, streak = step / 2, 0
+            step /= 2
+            streak = 0
     return Summit(density, score.value, False)
 
 
 def _capped(log_density: Array, total: float, cap: float) -> Array:
     """min(cap, c·exp(log_density)) with the given sum. A floor lets emptied cells refill."""
     shape = np.exp(np.maximum(log_density - log_density.max(), -30))
-    density, full = shape * (total / shape.sum()), np.zeros(shape.shape, dtype=bool)
+    density = shape * (total / shape.sum())
+    full = np.zeros(shape.shape, dtype=bool)
     while (density > cap).any():
         full |= density >= cap
         rest = max(total - cap * full.sum(), 1e-12 * total)

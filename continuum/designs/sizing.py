@@ -78,24 +78,37 @@ def fewest_herders(
     the box.
     """
     held, guess = cache(held_by), cache(estimate)
-    rungs = range(len(ladder))
-    promising = next((k for k in rungs if guess(ladder[k]) >= percent), None)
-    tries = [max(rungs, key=lambda k: guess(ladder[k]))] if promising is None else rungs[promising:]
-    rung = next((k for k in tries if held(ladder[k]) >= percent), None)
-    if rung is None:
-        raise OutOfReach(max(held(ladder[k]) for k in tries))
-    while rung > 0 and held(ladder[rung - 1]) >= percent:
-        rung -= 1
-    low, high, attempts = ladder[rung - 1] if rung else 0, ladder[rung], 0
-    while high - low > 1:
-        count, attempts = (low + high) // 2, attempts + 1
-        if low and attempts % 4:  # bisecting now and then bounds the cost on any curve
+    promising = next((count for count in ladder if guess(count) >= percent), None)
+    if promising is None:
+        tries = [max(ladder, key=guess)]
+    else:
+        tries = [count for count in ladder if count >= promising]
+    enough = next((count for count in tries if held(count) >= percent), None)
+    if enough is None:
+        raise OutOfReach(max(map(held, tries)))
+    for fewer in reversed(ladder[: ladder.index(enough)]):
+        if held(fewer) < percent:
+            return _narrow(held, percent, fewer, enough)
+        enough = fewer
+    return _narrow(held, percent, 0, enough)
+
+
+def _narrow(held: Callable[[int], float], percent: float, short: int, enough: int) -> int:
+    """Close in on the least count, between one that falls short and one that is enough."""
+    attempts = 0
+    while enough - short > 1:
+        attempts += 1
+        count = (short + enough) // 2
+        if short and attempts % 4:  # bisecting now and then bounds the cost on any curve
             # The odds of containment are close to a power of the count.
-            a, b, goal = (_log_odds(v) for v in (held(low), held(high), percent))
-            count = math.ceil(low * (high / low) ** ((goal - a) / max(b - a, 1e-300)))
-            count = min(max(count, low + 1), high - 1)
-        low, high = (low, count) if held(count) >= percent else (count, high)
-    return high
+            low, high, goal = map(_log_odds, (held(short), held(enough), percent))
+            count = math.ceil(short * (enough / short) ** ((goal - low) / max(high - low, 1e-300)))
+            count = min(max(count, short + 1), enough - 1)
+        if held(count) >= percent:
+            enough = count
+        else:
+            short = count
+    return enough
 
 
 def _log_odds(percent: float) -> float:

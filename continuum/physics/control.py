@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from continuum.compiling import compiled
-from continuum.designs.deconvolution import Design
+from continuum.designs.design import Design
 from continuum.space.box import Array, Grid
 from continuum.space.fourier import Convolution, gaussian_symbol, reciprocal
 
@@ -61,17 +61,22 @@ class ControlLaw:
         """Whether the speed limit binds on these herders' way to the design."""
         if self.max_speed is None:
             return False
-        return self.saturate(self.flux(herders, self.design.herder_density), herders) is not None
+        flux = self.flux(herders, self.design.herder_density)
+        return self.saturate(flux, herders) is not None
 
     def saturate(self, flux: tuple[Array, Array], herders: Array) -> tuple[Array, Array] | None:
         """The flux with |u| cut to `max_speed`, or None if it is nowhere that fast."""
         if self.max_speed is None:
             return None
-        limited, saturated = [], False
+        limited = []
+        saturated = False
         for axis, along in enumerate(flux):
-            across = flux[1 - axis] + np.roll(flux[1 - axis], 1, 1 - axis)
-            size = np.hypot(along, (across + np.roll(across, -1, axis)) / 4)
-            most = self.max_speed * np.where(along > 0, herders, np.roll(herders, -1, axis)).clip(0)
+            other = 1 - axis
+            at_cells = flux[other] + np.roll(flux[other], 1, other)
+            across = (at_cells + np.roll(at_cells, -1, axis)) / 4
+            size = np.hypot(along, across)
+            upwind = np.where(along > 0, herders, np.roll(herders, -1, axis))
+            most = self.max_speed * upwind.clip(0)
             too_fast = size > most
             saturated |= bool(too_fast.any())
             limited.append(along * np.divide(most, size, out=np.ones_like(size), where=too_fast))

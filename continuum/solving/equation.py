@@ -8,7 +8,7 @@ import numba
 import numpy as np
 from pde import CartesianGrid, FieldCollection, PDEBase, ScalarField
 
-from continuum.designs.deconvolution import Design
+from continuum.designs.design import Design
 from continuum.physics.control import ControlLaw
 from continuum.physics.model import DensityModel, TargetModel
 from continuum.space.box import Array

@@ -1,18 +1,22 @@
-"""The commands, their options and their help."""
+"""The commands, their options and their help. Each calls the function of its name, and prints."""
 
+import functools
+from collections.abc import Callable
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Exit, Option, Typer
 
+import herdflow
 from herdflow.cli import options as o
 from herdflow.cli import terminal
 from herdflow.errors import InputError
 from herdflow.version import __version__
 
 if TYPE_CHECKING:
-    from herdflow.cli.output import Output
     from herdflow.scenario.loading import Scenario
+
+VIOLATED = 1
 
 app = Typer(
     add_completion=False,
@@ -40,7 +44,6 @@ def _herdflow(
 
     Start with `herdflow run paper`. `herdflow show paper > my.toml` gives a scenario to edit.
     """
-    terminal.working_in(None)
 
 
 def _load(source: str, settings: list[str] | None, level: str | None = None) -> "Scenario":
@@ -52,13 +55,53 @@ def _load(source: str, settings: list[str] | None, level: str | None = None) -> 
     return load(source, parse_settings(settings or []) | ({"run.level": level} if level else {}))
 
 
-def _output(out: Path | None, force: bool, as_json: bool, no_plot: bool) -> "Output":
-    from herdflow.cli.output import Output
-
-    return Output(out, force, as_json, no_plot)
+class _Parsed(Exception):
+    """Carries a command out of the parser, which would turn some of its errors into status 1."""
 
 
-@app.command()
+def _command(function: Callable[..., int | None]) -> Callable[..., None]:
+    @app.command()
+    @functools.wraps(function)
+    def parsed(**arguments: Any) -> None:
+        raise _Parsed(functools.partial(function, **arguments))
+
+    return parsed
+
+
+def parse(arguments: list[str]) -> Callable[[], int | None]:
+    """The command, ready to run. Help and bad options end in `SystemExit`."""
+    try:
+        app(arguments, prog_name="herdflow")
+    except _Parsed as parsed:
+        return parsed.args[0]
+    return lambda: 0
+
+
+def _output(out: Path | None, force: bool, no_plot: bool) -> dict[str, Any]:
+    bar = terminal.shows_progress()
+    return {"out": out or True, "force": force, "plot": not no_plot, "progress": bar}
+
+
+def _report(as_json: bool, function: Callable[..., Any], *arguments: Any, **options: Any) -> Any:
+    """Call a function and print the summary of its result, even one that comes with an error."""
+    result = None
+    try:
+        result = function(*arguments, **options)
+    except RuntimeError as error:
+        result = getattr(error, "result", None)
+        raise
+    finally:
+        if result is not None:
+            written = result.encoding.get("written", [])
+            terminal.report(herdflow.summary(result), written, as_json, options.get("out") is True)
+    return result
+
+
+def _report_file(path: Path, as_json: bool) -> None:
+    terminal.write(terminal.as_json({"path": str(path)}) if as_json else f"wrote {path}\n")
+
+
+@_command
 def run(
     scenario: o.Source,
     level: o.Level = None,
@@ -69,12 +112,10 @@ def run(
     no_plot: o.NoPlot = False,
 ) -> None:
     """Simulate a scenario, and write its result and figure."""
-    from herdflow.cli import jobs
-
-    jobs.run(_load(scenario, settings, level), _output(out, force, as_json, no_plot))
+    _report(as_json, herdflow.run, _load(scenario, settings, level), **_output(out, force, no_plot))
 
 
-@app.command()
+@_command
 def design(
     scenario: o.Source,
     settings: o.Settings = None,
@@ -84,12 +125,10 @@ def design(
     no_plot: o.NoPlot = False,
 ) -> None:
     """How many herders, where, how well and how fast, without a simulation."""
-    from herdflow.cli import reports
-
-    reports.design(_load(scenario, settings), _output(out, force, as_json, no_plot))
+    _report(as_json, herdflow.design, _load(scenario, settings), **_output(out, force, no_plot))
 
 
-@app.command()
+@_command
 def feasibility(
     scenario: o.Source,
     concentration: o.Range = None,
@@ -102,17 +141,20 @@ def feasibility(
     no_plot: o.NoPlot = False,
 ) -> None:
     """Map the least herder mass over concentration and diffusion."""
-    from herdflow.cli import reports
-
-    ranges = (
-        o.parse_range("--concentration", concentration),
-        o.parse_range("--diffusion", diffusion),
+    _report(
+        as_json,
+        herdflow.feasibility,
+        _load(scenario, settings),
+        concentration=o.parse_range("--concentration", concentration),
+        diffusion=o.parse_range("--diffusion", diffusion),
+        points=points,
+        out=out or True,
+        force=force,
+        plot=not no_plot,
     )
-    output = _output(out, force, as_json, no_plot)
-    reports.feasibility(_load(scenario, settings), *ranges, points, output)
 
 
-@app.command()
+@_command
 def verify(
     source: Annotated[
         str, Argument(metavar="SCENARIO|RESULT.nc", help="A scenario, or a continuum result.")
@@ -122,23 +164,20 @@ def verify(
     force: o.Force = False,
     as_json: o.Json = False,
     no_plot: o.NoPlot = False,
-) -> None:
+) -> int:
     """Test the convergence bounds on a new or stored continuum run."""
-    from herdflow.cli import reports
     from herdflow.storage.folder import is_result
 
-    output = _output(out, force, as_json, no_plot)
-    if not is_result(source):
-        reports.verify_new(_load(source, settings, "continuum"), output)
-    elif settings:
+    if is_result(source) and settings:
         raise InputError(
             "--set cannot change a stored result; give its scenario.toml for a new run"
         )
-    else:
-        reports.verify_stored(Path(source), output)
+    given = source if is_result(source) else _load(source, settings, "continuum")
+    result = _report(as_json, herdflow.verify, given, **_output(out, force, no_plot))
+    return VIOLATED if "violated" in result.verdict.values else 0
 
 
-@app.command()
+@_command
 def compare(
     scenario: o.Source,
     scale: Annotated[str, Option(metavar="1,4,16", help="Factors on both counts.")] = "1",
@@ -152,13 +191,12 @@ def compare(
     no_plot: o.NoPlot = False,
 ) -> None:
     """Compare ensembles of agents with the continuum."""
-    from herdflow.cli import reports
+    options = _output(out, force, no_plot) | {"workers": workers, "scheduler": scheduler}
+    scales = o.parse_scales(scale)
+    _report(as_json, herdflow.compare, _load(scenario, settings), scales, seeds, **options)
 
-    scales, output = o.parse_scales(scale), _output(out, force, as_json, no_plot)
-    reports.compare(_load(scenario, settings), scales, seeds, workers, scheduler, output)
 
-
-@app.command()
+@_command
 def sweep(
     scenario: o.Source,
     vary: Annotated[
@@ -176,14 +214,14 @@ def sweep(
     no_plot: o.NoPlot = False,
 ) -> None:
     """Run a grid of scenarios on Dask."""
-    from herdflow.cli import jobs
     from herdflow.scenario.options import parse_variations
 
-    base, output = _load(scenario, settings, level), _output(out, force, as_json, no_plot)
-    jobs.sweep(base, parse_variations(vary or []), seeds, workers, scheduler, output)
+    options = _output(out, force, no_plot) | {"workers": workers, "scheduler": scheduler}
+    base = _load(scenario, settings, level)
+    _report(as_json, herdflow.sweep, base, parse_variations(vary or []), seeds, **options)
 
 
-@app.command()
+@_command
 def resume(
     folder: Annotated[Path, Argument(metavar="DIR", help="The folder of the run or sweep.")],
     workers: o.Workers = None,
@@ -192,12 +230,13 @@ def resume(
     no_plot: o.NoPlot = False,
 ) -> None:
     """Finish an interrupted run or sweep."""
-    from herdflow.cli import jobs
+    options = {"workers": workers, "scheduler": scheduler, "progress": terminal.shows_progress()}
+    result = _report(as_json, herdflow.resume, folder, plot=not no_plot, **options)
+    if "written" not in result.encoding:
+        terminal.say(f"{folder} is already finished")
 
-    jobs.resume(folder, workers, scheduler, _output(folder, False, as_json, no_plot))
 
-
-@app.command()
+@_command
 def plot(
     result: o.Result,
     out: Annotated[
@@ -208,12 +247,14 @@ def plot(
     as_json: o.Json = False,
 ) -> None:
     """Draw any result, or the trajectories.npz of an exported experiment."""
-    from herdflow.cli import pictures
+    from herdflow.api.results import beside
 
-    pictures.plot(result, out, as_json)
+    path = out or beside(result, ".png")
+    herdflow.plot(result, path)
+    _report_file(path, as_json)
 
 
-@app.command()
+@_command
 def animate(
     result: o.Result,
     out: Annotated[
@@ -228,21 +269,20 @@ def animate(
     as_json: o.Json = False,
 ) -> None:
     """Make a film of a run."""
-    from herdflow.cli import pictures
+    bar = terminal.shows_progress()
+    _report_file(herdflow.animate(result, out, frames=frames, fps=fps, progress=bar), as_json)
 
-    pictures.animate(result, out, frames, fps, as_json)
 
-
-@app.command()
+@_command
 def show(scenario: o.Source, settings: o.Settings = None, as_json: o.Json = False) -> None:
     """Print the full scenario as commented TOML, ready to edit."""
     import tomllib
 
-    text = _load(scenario, settings).to_toml()
+    text = herdflow.show(_load(scenario, settings))
     terminal.write(terminal.as_json(tomllib.loads(text)) if as_json else text)
 
 
-@app.command()
+@_command
 def export(
     scenario: o.Source,
     settings: o.Settings = None,
@@ -252,6 +292,6 @@ def export(
     no_plot: Annotated[bool, Option("--no-plot", hidden=True)] = False,
 ) -> None:
     """Write a Robotarium experiment, whose entry point is main.py."""
-    from herdflow.cli import reports
-
-    reports.export(_load(scenario, settings, "robots"), _output(out, force, as_json, no_plot))
+    _report(
+        as_json, herdflow.export, _load(scenario, settings, "robots"), out=out or True, force=force
+    )

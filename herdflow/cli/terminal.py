@@ -1,20 +1,14 @@
 """Standard output for results; standard error for warnings, errors and the progress bar."""
 
-import contextlib
 import io
 import json
-import math
 import os
-import shlex
 import sys
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any, TextIO
 
 from herdflow.errors import HerdflowWarning, printable
-
-_interrupts = 0
-_job_folder: Path | None = None
 
 
 def prepare_streams() -> None:
@@ -22,30 +16,6 @@ def prepare_streams() -> None:
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(encoding=None if stream.isatty() else "utf-8", errors="replace")
-
-
-def on_interrupt(*_: object) -> None:
-    global _interrupts
-    _interrupts += 1
-    raise KeyboardInterrupt
-
-
-def interrupted() -> bool:
-    return _interrupts > 0
-
-
-def working_in(folder: Path | None) -> None:
-    global _job_folder
-    _job_folder = folder
-
-
-def resume_hint() -> str:
-    folder = _job_folder
-    if folder is None:
-        return ""
-    from herdflow.storage.folder import holds_job
-
-    return f"; go on with: herdflow resume {shlex.quote(str(folder))}" if holds_job(folder) else ""
 
 
 def write(text: str, stream: TextIO | None = None) -> None:
@@ -77,43 +47,26 @@ def warning_printer() -> Callable[..., None]:
     return show
 
 
-@contextlib.contextmanager
-def progress(label: str) -> Iterator[Callable[[float], None]]:
-    """A bar, on a terminal only. Reporting to it also raises an interrupt that was swallowed."""
-    with contextlib.ExitStack() as stack:
-        bar = None
-        if sys.stderr is not None and sys.stderr.isatty():
-            from rich.console import Console
-            from rich.progress import Progress
-
-            bar = Progress(console=Console(stderr=True), transient=True, redirect_stdout=False)
-            task = stack.enter_context(bar).add_task(label, total=1)
-
-        def report(share: float) -> None:
-            if interrupted():
-                raise KeyboardInterrupt
-            if bar is not None:
-                bar.update(task, completed=share)
-
-        yield report
+def shows_progress() -> bool:
+    return sys.stderr is not None and sys.stderr.isatty()
 
 
 def as_json(value: Any) -> str:
-    return json.dumps(_plain(value), indent=2, allow_nan=False) + "\n"
+    return json.dumps(value, indent=2, allow_nan=False) + "\n"
 
 
-def _plain(value: Any) -> Any:
-    if isinstance(value, dict):
-        return {key: _plain(item) for key, item in value.items()}
-    if isinstance(value, list):
-        return [_plain(item) for item in value]
-    value = value.item() if hasattr(value, "item") else value
-    return None if isinstance(value, float) and not math.isfinite(value) else value
+def report(summary: dict[str, Any], written: list[Path], in_json: bool, new_folder: bool) -> None:
+    if in_json:
+        write(as_json(summary))
+        if new_folder:
+            say(f"wrote {written[0].parent}")
+    else:
+        paths = "".join(f"wrote {path}\n" for path in written)
+        write("\n".join(filter(None, [as_table(summary), paths])))
 
 
 def as_table(summary: dict[str, Any]) -> str:
     """Single values one to a line, and lists or tables of them in columns."""
-    summary = _plain(summary)
     single = [[k, _cell(v)] for k, v in summary.items() if not isinstance(v, dict | list)]
     rows = summary.get("rows") or [{"": k} | v for k, v in summary.items() if isinstance(v, dict)]
     blocks = [_columns(single)]
@@ -135,10 +88,6 @@ def _columns(rows: list[list[str]]) -> str:
 def _cell(value: Any) -> str:
     if isinstance(value, bool):
         return "yes" if value else "no"
-    return (
-        "-"
-        if value is None
-        else f"{value:.5g}"
-        if isinstance(value, float)
-        else printable(str(value))
-    )
+    if isinstance(value, float):
+        return f"{value:.5g}"
+    return "-" if value is None else printable(str(value))

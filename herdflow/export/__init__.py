@@ -1,5 +1,21 @@
-"""Robotarium experiments: the sources in `experiment/`, copied as they are, and their data."""
+"""Robotarium experiments: the sources in `experiment/`, copied as they are, and their data.
 
+Calling this package, as in `herdflow.export(scenario, out)`, writes one.
+"""
+
+import sys
+from types import ModuleType
+
+from herdflow.api.reports import export as __wrapped__  # gives the call its signature
 from herdflow.export.writing import FILES, check_platform, write_experiment
 
 __all__ = ["FILES", "check_platform", "write_experiment"]
+
+
+class _Callable(ModuleType):
+    """Importing this package binds the name `herdflow.export`, which is a command's too."""
+
+    __call__ = staticmethod(__wrapped__)
+
+
+sys.modules[__name__].__class__ = _Callable

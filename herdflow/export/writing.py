@@ -19,7 +19,7 @@ from coupling.estimate import mesh_for
 from coupling.policy import ContinuificationPolicy
 from herdflow.errors import warn
 from herdflow.export.experiment.records import write_record
-from micro.robots.controller import check_start
+from micro.robots.placing import check_start
 from micro.robots.unicycle import Robots, separations
 from micro.starts import lattice
 

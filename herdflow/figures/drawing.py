@@ -26,7 +26,7 @@ def draw(result: xr.Dataset) -> Figure:
         return _FIGURES[result.attrs["study"]](result)
 
 
-def save(result: xr.Dataset, path: Path) -> None:
+def save(figure: Figure, path: Path) -> None:
     """The suffix of `path` picks the format."""
     with canvas.style(), replacing(path) as partial:
-        draw(result).savefig(partial)
+        figure.savefig(partial)

@@ -5,30 +5,34 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from continuum.designs.deconvolution import Design, least_count
-from continuum.designs.search import packing_density
-from herdflow.planning.counting import maximises
+from continuum import least_count
+from herdflow.planning.plan import Plan
 from herdflow.planning.problem import Problem
 from herdflow.scenario.rules import gain_per_step
 
 
-def shortfall(problem: Problem, design: Design) -> str:
+def _shortfall(plan: Plan) -> str:
     """What an infeasible design lacks."""
-    needed = least_count(design.min_mass, problem.scenario.targets.count)
-    if needed is None:
-        return (
-            f"no number of herders suffices, since the least mass is {design.min_mass:.4g}, over 1"
-        )
+    least = plan.design.min_mass
+    if (needed := least_count(least, plan.targets)) is None:
+        return f"no number of herders suffices, since the least mass is {least:.4g}, over 1"
     return f"it needs {needed} herders"
 
 
-def on_design(problem: Problem, design: Design, herders: int | None) -> Iterator[str]:
-    scenario, grid = problem.scenario, problem.grid
-    followed = scenario.control.law == "continuification"
+def no_count_suffices(plan: Plan) -> str:
+    return (
+        f'herders.count = "auto" finds no answer: {_shortfall(plan)}; give a number to run it '
+        "anyway, or lower targets.diffusion or goal.concentration"
+    )
+
+
+def on_design(plan: Plan) -> Iterator[str]:
+    problem, design, herders = plan.problem, plan.design, plan.herders
+    scenario, grid, followed = problem.scenario, problem.grid, plan.law.follows_design
     if followed and not design.feasible:
         held = problem.containment(design.steady_density)
         expect = f"; with {herders}, expect a steady containment of {held:.1f}%" if herders else ""
-        yield f"the design is infeasible: {shortfall(problem, design)}{expect}"
+        yield f"the design is infeasible: {_shortfall(plan)}{expect}"
     elif design.distance > 0.01 and followed:
         yield (
             "the desired density cannot be held exactly; the nearest that these herders reach is "
@@ -36,21 +40,9 @@ def on_design(problem: Problem, design: Design, herders: int | None) -> Iterator
         )
     if not design.converged:
         yield "the search for the design stopped short of convergence, so a better one may exist"
-    if maximises(problem) and (scenario.file("goal.density") or scenario.goal.concentration):
-        yield (
-            "the containment design ignores goal.density and goal.concentration; to aim at them, "
-            'set control.design = "deconvolution"'
-        )
-    elif scenario.file("goal.density") and scenario.goal.concentration:
-        yield "the file in goal.density takes the place of goal.concentration"
+    yield from problem.method.advice(problem, design)
     if (abs(np.array(scenario.goal.center)) > grid.box.size / 2 * (1 + 1e-4)).any():
         yield "goal.center lies outside the box, and wraps; are the units right?"
-    spacing = scenario.control.spacing
-    cap = (
-        packing_density(spacing, design.herder_mass / herders) if spacing and herders else math.inf
-    )
-    if design.herder_density.max() > cap and not maximises(problem):
-        yield 'the design ignores control.spacing; control.design = "containment" heeds it'
     if cells := _cells_for(problem, problem.disc.radius / 2):
         yield f"the grid is too coarse for the goal, which needs run.cells = {cells:.6g} or more"
     elif design.target_density.max() * grid.cell_area > 0.15 * design.target_mass:
@@ -61,23 +53,23 @@ def on_design(problem: Problem, design: Design, herders: int | None) -> Iterator
             yield f"{file.name}, {nx} by {ny} pixels, is stretched to {width:.4g} by {height:.4g}"
 
 
-def on_run(problem: Problem, bandwidth: float) -> Iterator[str]:
-    scenario, box = problem.scenario, problem.grid.box
-    if (overshoot := gain_per_step(scenario)) and 1 < overshoot[0] < 2:
+def on_run(plan: Plan) -> Iterator[str]:
+    problem, scenario, box, bandwidth = plan.problem, plan.scenario, plan.box, plan.bandwidth
+    if (overshoot := gain_per_step(scenario, plan.law)) and overshoot[0] > 1:
         yield overshoot[1]
-    estimates = scenario.run.level != "continuum" or scenario.control.feedback
+    estimates = "herders" not in plan.level.densities or scenario.control.feedback
     if estimates and (cells := _cells_for(problem, bandwidth)):
         yield (
             f"the grid is too coarse for control.bandwidth = {bandwidth:.3g}; raise run.cells to "
             f"{cells} or more"
         )
     for kind in ("targets", "herders"):
-        file = scenario.file(f"{kind}.start")
-        if file is None or (kind == "herders" and scenario.run.level == "robots"):
+        file, positions = scenario.file(f"{kind}.start"), scenario.positions(kind)
+        if file is None or (kind == "herders" and not plan.level.wraps_herders):
             continue
-        if outside := int((abs(file.positions) > box.size / 2 * (1 + 1e-4)).any(1).sum()):
+        if outside := int((abs(positions) > box.size / 2 * (1 + 1e-4)).any(1).sum()):
             yield (
-                f"{file.name}: {outside} of {len(file.positions)} positions lie outside the box, "
+                f"{file.name}: {outside} of {len(positions)} positions lie outside the box, "
                 f"±{box.width / 2:.4g} by ±{box.height / 2:.4g}, and wrap; are the units right?"
             )
 

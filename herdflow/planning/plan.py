@@ -5,95 +5,95 @@ from __future__ import annotations
 from dataclasses import dataclass, replace
 from functools import cached_property
 
-import numpy as np
-
-from continuum.designs.deconvolution import Design
-from continuum.physics.control import ControlLaw
-from continuum.physics.kernels import Kernel
-from continuum.physics.model import TargetModel
-from continuum.space.regions import Region
-from coupling.estimate import auto_bandwidth
-from herdflow.errors import warn
-from herdflow.planning import advice
-from herdflow.planning.counting import choose
-from herdflow.planning.problem import Problem, actual_model, pose
-from herdflow.planning.resources import check_design
+from continuum import Box, ControlLaw, Design, Simulation, TargetModel
+from coupling import ContinuificationPolicy, DensityEstimate, auto_bandwidth
+from herdflow.laws import Law
+from herdflow.levels import LEVELS, Level
+from herdflow.planning.planner import Own
+from herdflow.planning.problem import Problem, actual_model
+from herdflow.planning.schedule import Schedule
+from herdflow.planning.starts import Start
 from herdflow.scenario.loading import Scenario
-from micro.policies.policy import Policy
+from micro import RobotController, Robots
 
 
 @dataclass(frozen=True, eq=False)
 class Plan:
     problem: Problem
     design: Design
-    model: TargetModel
+    law: Law
     herders: int
+    """Zero in a plan that is only looked at, if no number of herders suffices."""
     targets: int
-    bandwidth: float
-    own_policy: Policy | None = None
-    notes: tuple[str, ...] = ()
-    """What the user should be warned of."""
+    seed: int
+    own: Own
 
     @property
     def scenario(self) -> Scenario:
         return self.problem.scenario
 
+    @property
+    def level(self) -> Level:
+        return LEVELS[self.scenario.run.level]
+
+    @property
+    def box(self) -> Box:
+        return self.design.grid.box
+
+    @property
+    def dt(self) -> float:
+        return self.level.step(self.scenario)[1]
+
+    @property
+    def schedule(self) -> Schedule:
+        return Schedule(self.scenario.run.duration, self.scenario.run.save_every)
+
+    @property
+    def start(self) -> Start:
+        return Start(self)
+
+    @property
+    def robots(self) -> Robots:
+        return Robots(**dict(self.scenario.robots))
+
     @cached_property
-    def law(self) -> ControlLaw | None:
-        """The continuification law, if that is what steers the herders."""
-        control, max_speed = self.scenario.control, self.scenario.herders.max_speed
-        if control.law != "continuification" or self.own_policy:
-            return None
-        return ControlLaw(self.design, control.gain, control.feedback, self.bandwidth, max_speed)
+    def model(self) -> TargetModel:
+        return actual_model(self.scenario, self.own.kernel)
+
+    @cached_property
+    def bandwidth(self) -> float:
+        """Of the density estimate. It is that of the scenario's own counts, at any scale."""
+        given = self.scenario.control.bandwidth
+        herders = self.herders * self.scenario.targets.count // self.targets
+        return auto_bandwidth(self.design, herders) if given == "auto" else given
+
+    @cached_property
+    def estimate(self) -> DensityEstimate:
+        return DensityEstimate(self.box, self.bandwidth, 1 / (self.herders + self.targets))
+
+    @cached_property
+    def control_law(self) -> ControlLaw | None:
+        return self.law.for_densities(self.scenario, self.design, self.bandwidth)
+
+    @property
+    def tracking_policy(self) -> ContinuificationPolicy | None:
+        """The law for densities, as agents follow it."""
+        law, compensate = self.control_law, self.scenario.control.compensate
+        return ContinuificationPolicy(law, compensate, self.dt) if law else None
 
     @property
     def steady_containment(self) -> float | None:
         """What the design predicts, if the herders follow it."""
-        return self.problem.containment(self.design.steady_density) if self.law else None
+        follows = self.law.follows_design
+        return self.problem.containment(self.design.steady_density) if follows else None
+
+    def simulation(self) -> Simulation:
+        return self.level.simulation(self)
+
+    def controller(self) -> RobotController:
+        max_speed = self.scenario.herders.max_speed
+        return RobotController(self.law.policy(self), self.box, self.robots, max_speed)
 
     def scaled(self, factor: int) -> Plan:
         """The same densities, made of `factor` times as many agents."""
         return replace(self, herders=factor * self.herders, targets=factor * self.targets)
-
-    def warn(self) -> None:
-        for note in self.notes:
-            warn(note)
-
-
-def draft(problem: Problem) -> tuple[int | None, Design, list[str]]:
-    """The number of herders, None if none suffices; the design; and warnings about both."""
-    notes: list[str] = []
-    with np.errstate(all="ignore"):
-        try:
-            herders, design = choose(problem, notes)
-            finite = np.isfinite(design.min_mass) and np.isfinite(design.steady_density).all()
-        except ArithmeticError:
-            finite = False
-    if not finite:
-        raise problem.scenario.refuse(
-            "the design overflows; look for a mistyped exponent in targets.diffusion, "
-            "kernel.strength, kernel.length or goal.concentration"
-        )
-    return herders, design, notes + list(advice.on_design(problem, design, herders))
-
-
-def make_plan(
-    scenario: Scenario,
-    kernel: Kernel | None = None,
-    region: Region | None = None,
-    policy: Policy | None = None,
-) -> Plan:
-    check_design(scenario)
-    problem = pose(scenario, kernel, region)
-    herders, design, notes = draft(problem)
-    if herders is None:
-        raise scenario.refuse(
-            f'herders.count = "auto" finds no answer: {advice.shortfall(problem, design)}; give a '
-            "number to run it anyway, or lower targets.diffusion or goal.concentration"
-        )
-    bandwidth = scenario.control.bandwidth
-    if bandwidth == "auto":
-        bandwidth = auto_bandwidth(design, herders)
-    notes += advice.on_run(problem, bandwidth)
-    model, targets = actual_model(scenario, kernel), scenario.targets.count
-    return Plan(problem, design, model, herders, targets, bandwidth, policy, tuple(notes))

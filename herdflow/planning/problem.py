@@ -2,19 +2,24 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+import math
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
-from continuum.designs.search import smooth_log
+from continuum.designs.containment import SEARCH_CELLS, packing_density
+from continuum.designs.nearest_density import smooth_log
 from continuum.physics.kernels import ExponentialKernel, Kernel
 from continuum.physics.model import TargetModel
 from continuum.space.box import Array, Box, Grid
 from continuum.space.densities import default_concentration, log_von_mises, regrid
 from continuum.space.polygon import Polygon
 from continuum.space.regions import Containment, Disc, Mask, Region
+from herdflow.designs import DESIGNS, Method
+from herdflow.levels import LEVELS
 from herdflow.scenario.loading import Scenario
+from herdflow.scenario.schema import MAX_AGENTS
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,6 +29,38 @@ class Problem:
     kernel: Kernel
     """The kernel that the design assumes."""
     region: Region
+
+    @property
+    def method(self) -> Method:
+        """Of design. Without diffusion there is no steady state to search for."""
+        scenario = self.scenario
+        return DESIGNS[scenario.control.design if scenario.targets.diffusion else "deconvolution"]
+
+    @property
+    def physics(self) -> tuple[Grid, Kernel, float]:
+        return self.grid, self.kernel, self.scenario.targets.diffusion
+
+    @cached_property
+    def coarse(self) -> Problem:
+        """The same on a grid that is cheap to search."""
+        return replace(self, grid=self.grid.coarsened(SEARCH_CELLS))
+
+    @property
+    def spacing(self) -> float | None:
+        return LEVELS[self.scenario.run.level].spacing(self.scenario)
+
+    def densest(self, agent_mass: float) -> float:
+        """The most density of herders that keeps their spacing."""
+        return packing_density(self.spacing, agent_mass) if self.spacing else math.inf
+
+    @property
+    def most_herders(self) -> int:
+        """As many as the limit on agents allows, and as fit into the box at their spacing."""
+        room = self.densest(1) * self.grid.box.area
+        return int(min(MAX_AGENTS - self.scenario.targets.count, room))
+
+    def mass_of(self, herders: int) -> float:
+        return herders / (herders + self.scenario.targets.count)
 
     @cached_property
     def containment(self) -> Containment:

@@ -8,9 +8,10 @@ from pathlib import Path
 
 import psutil
 
+from herdflow.levels import LEVELS
 from herdflow.planning.schedule import Schedule
 from herdflow.scenario.loading import Scenario
-from herdflow.scenario.rules import run_conflicts
+from herdflow.scenario.schema import MAX_AGENTS
 
 # Peak bytes, from measured runs with a margin.
 _LIBRARIES = 4e8
@@ -48,44 +49,35 @@ def check_design(scenario: Scenario) -> None:
     check_memory(scenario, _DESIGN_PER_CELL * cell_count(scenario), "lower run.cells")
 
 
-def check_run(
-    scenario: Scenario,
-    herders: int | None = None,
-    *,
-    scale: int = 1,
-    folder: Path | None = None,
-    kept: bool = False,
-) -> None:
-    """Refuse a run that cannot start or cannot fit.
-
-    Its frames go to `folder`, or are `kept` in memory, or are dropped. It is worth asking before
-    the `herders` are counted, since a design on a fine grid takes long.
-    """
-    for message in run_conflicts(scenario):
-        raise scenario.refuse(message)
-    count, level = scenario.herders.count, scenario.run.level
-    herders = scale * (herders or (1 if count == "auto" else count))
-    cells, targets = cell_count(scenario), scale * scenario.targets.count
-    needed = {"lower run.cells": cells * _DESIGN_PER_CELL, "lower the counts": 0.0}
-    if level in ("continuum", "hybrid"):
-        needed["lower run.cells"] = cells * _RUN_PER_CELL
-    else:
-        needed["lower the counts"] += targets * _PER_TARGET
-    if level != "continuum":
-        needed["lower the counts"] += herders * _PER_HERDER
+def check_run(scenario: Scenario, herders: int | None, scale: int, frames: Path | bool) -> None:
+    """It is worth asking before the `herders` are counted, since a fine design takes long."""
+    level, cells, count = LEVELS[scenario.run.level], cell_count(scenario), scenario.herders.count
+    herders = herders or (1 if count == "auto" else count)
+    if (agents := scale * (herders + scenario.targets.count)) > MAX_AGENTS:
+        raise scenario.refuse(
+            f"{agents:,} agents are over the limit of {MAX_AGENTS:,}; lower "
+            + ("--scale" if scale > 1 else "targets.count")
+        )
+    needed = {
+        "lower run.cells": cells * (_RUN_PER_CELL if level.densities else _DESIGN_PER_CELL),
+        "lower the counts": 0.0,
+    }
+    frame = 8 * cells * len(level.densities)
+    if "targets" not in level.densities:
+        needed["lower the counts"] += scale * scenario.targets.count * _PER_TARGET
+        frame += scale * scenario.targets.count * 16
+    if "herders" not in level.densities:
+        needed["lower the counts"] += scale * herders * _PER_HERDER
+        frame += scale * herders * 8 * level.herder_numbers
     if scenario.control.bandwidth != "auto":
         mesh = math.prod(1.5 * side / scenario.control.bandwidth for side in scenario.domain.size)
         needed["raise control.bandwidth"] = mesh * _PER_MESH_CELL
-    frames = len(Schedule(scenario.run.duration, scenario.run.save_every))
-    stored = frames * (
-        (8 * cells if level == "continuum" else 24 * herders if level == "robots" else 16 * herders)
-        + (8 * cells if level in ("continuum", "hybrid") else 16 * targets)
-    )
-    needed["raise run.save_every"] = frames * _PER_FRAME + stored * kept
+    saved = len(Schedule(scenario.run.duration, scenario.run.save_every))
+    needed["raise run.save_every"] = saved * (_PER_FRAME + frame * (frames is True))
     check_memory(scenario, sum(needed.values()), max(needed, key=needed.__getitem__))
-    if folder is not None:
+    if isinstance(frames, Path):
         # Frames are copied into result.nc at the end, so for a moment they are there twice.
-        check_disk(scenario, folder, 2 * stored + frames * _PER_FRAME, "raise run.save_every")
+        check_disk(scenario, frames, saved * (2 * frame + _PER_FRAME), "raise run.save_every")
 
 
 def check_disk(scenario: Scenario, folder: Path, needed: float, cure: str) -> None:

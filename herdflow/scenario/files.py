@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import hashlib
+import os
 import re
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -15,6 +16,15 @@ MAX_SCENARIO_BYTES = 10**6
 MAX_INPUT_BYTES = 6 * 10**8
 INPUTS = "inputs"
 STORED_NAME = re.compile(r"[\w-]*-[0-9a-f]{8}(\.\w+)?")
+
+
+def plain(value: Any) -> Any:
+    """Python's own numbers, lists and strings for those of NumPy, tuples and paths."""
+    if hasattr(value, "tolist"):
+        return value.tolist()
+    if isinstance(value, list | tuple):
+        return [plain(item) for item in value]
+    return os.fspath(value) if isinstance(value, os.PathLike) else value
 
 
 def read_bytes(path: Path, limit: int) -> bytes:
@@ -33,7 +43,21 @@ def read_bytes(path: Path, limit: int) -> bytes:
 @dataclass(frozen=True)
 class InputFile:
     path: str = field(compare=False)
+    """Empty for what never was a file."""
     data: bytes = field(repr=False)
+    label: str = field(default="", compare=False)
+    rows: Any = field(default=None, compare=False, repr=False)
+    """A short list that it was made from, and that TOML can hold again."""
+    _read: dict[Any, Any] = field(default_factory=dict, compare=False, repr=False)
+
+    @classmethod
+    def of(cls, value: Any, key: str) -> InputFile:
+        """From what a file for this key would hold: an array, a table or a list."""
+        from herdflow.scenario.objects import as_file
+
+        suffix, data = as_file(value, image=key == "goal.mask")
+        rows = plain(value) if suffix == ".npy" and len(data) < 20_000 else None
+        return cls("", data, key.replace(".", "_") + suffix, rows)
 
     @classmethod
     def read(cls, name: str, folder: Path) -> InputFile:
@@ -48,21 +72,27 @@ class InputFile:
 
     @property
     def name(self) -> str:
-        return Path(self.path).name
+        return self.label or Path(self.path).name
 
     @cached_property
     def stored_name(self) -> str:
         """Where a result folder keeps it. The digest tells apart files of the same name."""
-        path, digest = Path(self.path), hashlib.sha256(self.data).hexdigest()[:8]
+        path, digest = Path(self.name), hashlib.sha256(self.data).hexdigest()[:8]
         stem = re.sub(r"[^\w-]", "_", path.stem).removesuffix(f"-{digest}")[:50]
         suffix = path.suffix if re.fullmatch(r"\.\w{1,8}", path.suffix) else ""
         return f"{INPUTS}/{stem}-{digest}{suffix}"
 
-    @cached_property
-    def positions(self) -> Any:
+    def spelled(self, stored: bool) -> Any:
+        """How a scenario's text names it: where it is `stored` in a result folder, or as given."""
+        return self.stored_name if stored else self.rows or self.path or self.stored_name
+
+    def positions(self, *choice: Any) -> Any:
+        """For a choice of columns and frame, and the table whose keys those are."""
         from herdflow.inputs.positions import read_positions
 
-        return read_positions(self.data, self.name)
+        if (asked := repr(choice)) not in self._read:
+            self._read[asked] = read_positions(self.data, self.name, *choice)
+        return self._read[asked]
 
     @cached_property
     def mask(self) -> Any:

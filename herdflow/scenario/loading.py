@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import difflib
+import itertools
 import os
 import re
 from collections.abc import Mapping
@@ -13,7 +14,7 @@ from pydantic import Field, ValidationError
 
 from herdflow.errors import InputError, printable, warn
 from herdflow.inputs.text import read_toml
-from herdflow.scenario.files import MAX_SCENARIO_BYTES, InputFile, read_bytes
+from herdflow.scenario.files import MAX_SCENARIO_BYTES, InputFile, plain, read_bytes
 from herdflow.scenario.render import render, spell
 from herdflow.scenario.rules import conflicts
 from herdflow.scenario.schema import FILE_KEYS, KEYS, TABLES, Tables, defaults
@@ -21,6 +22,7 @@ from herdflow.scenario.values import listing, nearest
 
 _BUILTIN = Path(__file__).parent / "builtin"
 BUILTINS = tuple(sorted(path.stem for path in _BUILTIN.glob("*.toml")))
+_KINDS = "targets", "herders"
 _DISC = "goal.center", "goal.radius"
 _SHAPES = "goal.polygon", "goal.mask"
 
@@ -44,6 +46,10 @@ class Scenario(Tables):
         value = self.given.get(key)
         return value if isinstance(value, InputFile) else None
 
+    def positions(self, kind: str) -> Any:
+        """Where the "targets" or "herders" start, if a file says so."""
+        return _positions(self.given, kind)
+
     def refuse(self, message: str) -> InputError:
         return InputError(f"{self.title}: {message}")
 
@@ -60,19 +66,29 @@ class Scenario(Tables):
         return render(values, active - set(_DISC if active & set(_SHAPES) else ()))
 
 
-def load(
-    source: str | os.PathLike[str] | Scenario = "", overrides: Mapping[str, Any] | None = None
-) -> Scenario:
-    """Read a TOML file or a built-in, or start from another scenario or from the defaults.
+Source = Scenario | str | os.PathLike[str] | Mapping[str, Any]
 
-    `overrides` are by dotted key, as in {"targets.count": 2000}; None restores a default. File
-    names in them are relative to the current folder. Bad input raises `InputError`.
+
+def load(source: Source = "", overrides: Mapping[str, Any] | None = None) -> Scenario:
+    """Read a TOML file, a built-in or a dict, or start from another scenario or the defaults.
+
+    A dict and `overrides` are nested or by dotted key, as in {"targets.count": 2000}; None
+    restores a default. File names in them are relative to the current folder, and an array or a
+    table may stand for a file. Bad input raises `InputError`.
     """
     if isinstance(source, Scenario):
         title, given = source.title, source.given
-    else:
+    elif isinstance(source, Mapping):
+        title, given = "scenario", checked(source, "scenario", Path())
+    elif isinstance(source, str | os.PathLike):
         title, given = _read(source) if source != "" else ("defaults", {})
+    else:
+        raise InputError(f"a scenario is a name, a path or a dict, and not {type(source).__name__}")
     return build(title, merge(given, checked(overrides or {}, title, Path())))
+
+
+def at_level(source: Source, level: str | None) -> Scenario:
+    return load(source, {"run.level": level} if level else {})
 
 
 def _read(source: str | os.PathLike[str]) -> tuple[str, Given]:
@@ -112,10 +128,8 @@ def checked(values: Mapping[str, Any], title: str, folder: Path) -> Given:
 
 def merge(given: Given, overrides: Given) -> Given:
     """`overrides` win. A new region replaces the old one, whatever its kind."""
-    replaced: tuple[str, ...] = ()
-    if any(overrides.get(key) is not None for key in _SHAPES):
-        replaced = _SHAPES + _DISC
-    merged = {key: value for key, value in given.items() if key not in replaced} | overrides
+    dropped = _SHAPES + _DISC if any(overrides.get(key) is not None for key in _SHAPES) else ()
+    merged = {key: value for key, value in given.items() if key not in dropped} | overrides
     return {key: value for key, value in merged.items() if value is not None}
 
 
@@ -127,15 +141,42 @@ def build(title: str, given: Given) -> Scenario:
             warn(f"{key} is {count}, the rows of {file.name}, and not {given[key]}")
     if given.keys() & _SHAPES and (unused := [key for key in _DISC if given.pop(key, None)]):
         warn(f"the polygon or mask replaces the disc, so {' and '.join(unused)} can be removed")
+    for kind, name in itertools.product(_KINDS, ("columns", "frame")):
+        if f"{kind}.{name}" in given and f"{kind}.count" not in counts:
+            warn(f"{kind}.{name} has no effect, since {kind}.start is not a file")
     scenario = Scenario(**_validate(given | counts, title), title=title, given=given)
     for message in conflicts(scenario):
         raise scenario.refuse(message)
     return scenario
 
 
+def replaced(given: Given) -> dict[str, str]:
+    """The keys that have no effect, each with the key that takes its place."""
+    starts = [kind for kind in _KINDS if isinstance(given.get(f"{kind}.start"), InputFile)]
+    counts = {f"{kind}.count": f"{kind}.start" for kind in starts}
+    return counts | {key: shape for shape in _SHAPES if shape in given for key in _DISC}
+
+
+def _positions(given: Given, kind: str) -> Any:
+    if not isinstance(file := given.get(f"{kind}.start"), InputFile):
+        return None
+    return file.positions(given.get(f"{kind}.columns"), given.get(f"{kind}.frame"), kind)
+
+
 def _counts_of_files(given: Given) -> dict[str, int]:
-    starts = {kind: given.get(f"{kind}.start") for kind in ("targets", "herders")}
-    return {f"{k}.count": len(f.positions) for k, f in starts.items() if isinstance(f, InputFile)}
+    starts = {kind: _positions(given, kind) for kind in _KINDS}
+    return {f"{kind}.count": len(rows) for kind, rows in starts.items() if rows is not None}
+
+
+def _value(key: str, value: Any, title: str) -> Any:
+    is_content = hasattr(value, "__array_interface__") or hasattr(value, "__array__")
+    is_content = isinstance(value, list | tuple) or (is_content and not isinstance(value, str))
+    if key not in FILE_KEYS or not is_content:
+        return plain(value)
+    try:
+        return InputFile.of(value, key)
+    except ValueError as error:
+        raise InputError(f"{title}: {key}: {error}") from None
 
 
 def _flat(values: Mapping[str, Any], title: str, prefix: str = "") -> Given:
@@ -145,7 +186,7 @@ def _flat(values: Mapping[str, Any], title: str, prefix: str = "") -> Given:
         if key in TABLES and isinstance(value, Mapping):
             given |= _flat(value, title, f"{key}.")
         elif key in KEYS:
-            given[key] = _plain(value)
+            given[key] = _value(key, value, title)
         elif key in TABLES:
             first = next(k for k in KEYS if k.startswith(f"{key}."))
             raise InputError(
@@ -172,26 +213,13 @@ def _nearest_key(key: str) -> str:
     return max(KEYS, key=likeness)
 
 
-def _plain(value: Any) -> Any:
-    """Python's own numbers, lists and strings for those of NumPy, tuples and paths."""
-    if hasattr(value, "tolist"):
-        return value.tolist()
-    if isinstance(value, list | tuple):
-        return [_plain(item) for item in value]
-    return os.fspath(value) if isinstance(value, os.PathLike) else value
-
-
 def _named(given: Given, stored: bool) -> dict[str, Any]:
-    return {
-        key: (value.stored_name if stored else value.path)
-        if isinstance(value, InputFile)
-        else value
-        for key, value in given.items()
-    }
+    return {k: v.spelled(stored) if isinstance(v, InputFile) else v for k, v in given.items()}
 
 
 def _validate(given: Given, title: str) -> dict[str, Any]:
-    values = defaults(given) | _named(given, stored=False)
+    names = {k: v.path or v.name for k, v in given.items() if isinstance(v, InputFile)}
+    values = defaults(given) | given | names
     nested: dict[str, dict[str, Any]] = {table: {} for table in TABLES}
     for key, value in values.items():
         table, name = key.split(".")

@@ -43,7 +43,7 @@ def _split(text: str, option: str, example: str) -> tuple[str, str]:
 
 def _value(key: str, text: str) -> Any:
     """TOML if it is that, and else a string. Brackets may hold bare words, as in [pi, 2*pi]."""
-    if key in FILE_KEYS and not text.startswith(("'", '"')):
+    if key in FILE_KEYS and not text.startswith(("'", '"', "[[")):
         return text
     quoted = re.sub(r"""(?<=[\[,])\s*([^\[\],"']*pi[^\[\],"']*)(?=[\],])""", r'"\1"', text)
     try:

@@ -2,6 +2,8 @@
 
 from collections.abc import Iterator
 
+from herdflow.laws import LAWS, Law
+from herdflow.levels import LEVELS
 from herdflow.scenario.schema import MAX_AGENTS, MAX_ASPECT, MAX_CELLS, MAX_STEPS, Tables
 
 
@@ -18,7 +20,7 @@ def conflicts(s: Tables) -> Iterator[str]:
                 f"kernel.length has {len(s.kernel.length)} terms and {name}.strength has "
                 f"{len(strength)}; give one strength for each length"
             )
-    if not any(s.kernel.strength) and s.control.law == "continuification":
+    if not any(s.kernel.strength) and LAWS[s.control.law].follows_design:
         yield "kernel.strength is 0, so no design can hold the targets; give another strength"
     if s.goal.polygon and s.goal.mask:
         yield "goal.polygon and goal.mask both give the region; keep one"
@@ -34,7 +36,7 @@ def conflicts(s: Tables) -> Iterator[str]:
             f"targets.count and herders.count add up to over the limit of {MAX_AGENTS:,} agents; "
             "lower both in proportion, and the continuum gives the same answer"
         )
-    step, dt = step_of(s)
+    step, dt = LEVELS[s.run.level].step(s)
     for name, interval, what in (
         (step, dt, "steps"),
         ("run.save_every", s.run.save_every, "frames"),
@@ -51,46 +53,27 @@ def conflicts(s: Tables) -> Iterator[str]:
         )
 
 
-def run_conflicts(s: Tables) -> Iterator[str]:
+def run_conflicts(s: Tables, law: Law) -> Iterator[str]:
     """Messages about what stands in the way of a run at the scenario's level."""
-    level, robots = s.run.level, s.robots
-    if s.control.law == "heuristic" and level in ("continuum", "hybrid"):
+    level = LEVELS[s.run.level]
+    if law.needs_agents and level.densities:
+        which = f'control.law = "{s.control.law}"' if law in LAWS.values() else "your own policy"
         yield (
-            f'control.law = "heuristic" chases single targets, which the {level} level does not '
-            "have; use the agents level"
+            f"{which} looks at single targets, which the {s.run.level} level does not have; use "
+            "the agents level"
         )
-    if (overshoot := gain_per_step(s)) and overshoot[0] >= 2:
+    if (overshoot := gain_per_step(s, law)) and overshoot[0] >= 2:
         yield f"{overshoot[1]}, which is unstable"
-    if level != "robots":
-        return
-    if any(
-        side > room * (1 + 1e-12) for side, room in zip(s.domain.size, robots.arena, strict=True)
-    ):
-        yield (
-            "domain.size is {:g} by {:g} m, larger than the {:g} by {:g} m of robots.arena; shrink "
-            "the square or start from the built-in robotarium".format(*s.domain.size, *robots.arena)
-        )
-    if not robots.diameter <= robots.collision_distance < robots.safety_distance:
-        yield (
-            "robots.diameter, robots.collision_distance and robots.safety_distance must rise in "
-            "that order, or the barriers cannot prevent a collision"
-        )
-    if robots.barrier_rate * robots.period > 1:
-        yield "robots.barrier_rate times robots.period is over 1; lower one of them"
+    yield from level.conflicts(s)
 
 
-def step_of(s: Tables) -> tuple[str, float]:
-    """The key that sets the agents' step, and its value."""
-    return ("robots.period", s.robots.period) if s.run.level == "robots" else ("run.dt", s.run.dt)
-
-
-def gain_per_step(s: Tables) -> tuple[float, str] | None:
+def gain_per_step(s: Tables, law: Law) -> tuple[float, str] | None:
     """The share of their way that herders go in one step, and a message for when it is over 1."""
-    if s.run.level == "continuum" or s.control.law == "none":
+    level, rate = LEVELS[s.run.level], law.gain(s)
+    if "herders" in level.densities or rate is None:
         return None
-    table = "heuristic" if s.control.law == "heuristic" else "control"
-    gain, (step, dt) = getattr(s, table).gain, step_of(s)
+    (step, dt), (name, gain) = level.step(s), rate
     return gain * dt, (
-        f"the step {step} = {dt:g} is too long for {table}.gain = {gain:g}: give at most "
+        f"the step {step} = {dt:g} is too long for {name} = {gain:g}: give at most "
         f"{0.5 / gain:.3g} or lower the gain, or herders overshoot in each step"
     )

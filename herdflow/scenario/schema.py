@@ -5,6 +5,9 @@ from typing import Annotated, Any
 
 from pydantic import BaseModel, ConfigDict, Field, PlainValidator
 
+from herdflow.designs import DESIGNS
+from herdflow.laws import LAWS
+from herdflow.levels import LEVELS
 from herdflow.scenario import values as v
 
 MAX_AGENTS = 10**7
@@ -12,7 +15,6 @@ MAX_CELLS = 4096
 MAX_STEPS = 10**9
 MAX_ASPECT = 100
 
-LEVELS = "agents", "continuum", "hybrid", "robots"
 STARTS = "uniform", "lattice", "desired"
 DENSITIES = "von-mises", "von-mises-printed"
 FILE_KEYS = {
@@ -40,7 +42,9 @@ Vector = Annotated[tuple[float, float], PlainValidator(v.pair(v.number))]
 Start = Annotated[str, PlainValidator(v.file_or(*STARTS))]
 _count = v.whole(1, MAX_AGENTS)
 _rings = PlainValidator(v.word_or("all", v.whole(0, 10)))
-_START = '"uniform", "lattice", "desired", or a CSV file of x,y rows, which sets the count'
+_START = '"uniform", "lattice", "desired", or a file or list of positions, which sets the count'
+Columns = Annotated[Any, PlainValidator(v.pair(v.column))]
+Frame = Annotated[Any, PlainValidator(v.frame)]
 
 
 class Table(BaseModel):
@@ -55,6 +59,8 @@ class Targets(Table):
     count: Annotated[int, PlainValidator(_count)] = key(720, "how many targets")
     diffusion: NotNegative = key(0.01, 'D; 0 only with control.law = "none"')
     start: Start = key("uniform", _START)
+    columns: Columns = key(None, "the start file's columns for x and y", example=["east", "north"])
+    frame: Frame = key(None, 'which frame or time of a file of tracks, or "all"', example=0)
 
 
 class Herders(Table):
@@ -62,6 +68,8 @@ class Herders(Table):
         "auto", 'a number, or "auto": the fewest that do the job'
     )
     start: Start = key("lattice", "as for targets")
+    columns: Columns = key(None, "as for targets", example=["east", "north"])
+    frame: Frame = key(None, "as for targets", example=0)
     max_speed: Annotated[float | None, PlainValidator(v.positive)] = key(
         None, "a speed limit", example=1.0
     )
@@ -100,11 +108,11 @@ class Goal(Table):
 
 
 class Control(Table):
-    law: Annotated[str, PlainValidator(v.word("continuification", "heuristic", "none"))] = key(
-        "continuification", '"continuification", "heuristic", or "none": herders stand still'
+    law: Annotated[str, PlainValidator(v.word(LAWS))] = key(
+        "continuification", f"{v.listing(LAWS)}: herders stand still"
     )
-    design: Annotated[str, PlainValidator(v.word("deconvolution", "containment"))] = key(
-        "deconvolution", '"deconvolution", or "containment", the default for a polygon or mask'
+    design: Annotated[str, PlainValidator(v.word(DESIGNS))] = key(
+        "deconvolution", f"{v.listing(DESIGNS)}; by default it follows the goal"
     )
     gain: Moderate = key(10, "K_H, the rate at which herders take their places")
     bandwidth: Annotated[Any, PlainValidator(v.word_or("auto", v.length))] = key(
@@ -152,7 +160,7 @@ class Robots(Table):
 
 
 class Run(Table):
-    level: Annotated[str, PlainValidator(v.word(*LEVELS))] = key("agents", v.listing(LEVELS))
+    level: Annotated[str, PlainValidator(v.word(LEVELS))] = key("agents", v.listing(LEVELS))
     duration: Moderate = key(200, "of the run")
     dt: Positive = key(0.01, "the agents' step; the continuum solver picks its own")
     cells: Annotated[Any, PlainValidator(v.pair(v.whole(4, MAX_CELLS, "4096"), single=True))] = key(

@@ -3,7 +3,7 @@
 import difflib
 import math
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Collection, Iterable
 from typing import Any
 
 Reader = Callable[[Any], Any]
@@ -67,10 +67,10 @@ def boolean(value: Any) -> bool:
     return value
 
 
-def word(*choices: str) -> Reader:
+def word(choices: Collection[str]) -> Reader:
     def read(value: Any) -> str:
-        if value not in choices:
-            raise ValueError(listing(choices) + nearest(str(value), choices))
+        if not isinstance(value, str) or value not in choices:
+            raise ValueError(listing(choices) + nearest(str(value), tuple(choices)))
         return str(value)
 
     return read
@@ -145,7 +145,19 @@ def corners(value: Any) -> tuple[tuple[float, float], ...]:
         raise ValueError(wanted) from None
 
 
-def listing(choices: tuple[str, ...]) -> str:
+def column(value: Any) -> str | int:
+    if not (isinstance(value, str) and value.strip()) and not (type(value) is int and value > 0):
+        raise ValueError("a column's name, or its number from 1 up")
+    return value
+
+
+def frame(value: Any) -> str | float:
+    if isinstance(value, bool) or not (value == str(value) != "" or as_number(value) is not None):
+        raise ValueError('a number or a time as the file has it, or "all"')
+    return value
+
+
+def listing(choices: Iterable[str]) -> str:
     quoted = [f'"{choice}"' for choice in choices]
     return " or ".join(filter(None, [", ".join(quoted[:-1]), quoted[-1]]))
 

@@ -10,6 +10,7 @@ import itertools
 import json
 import os
 import re
+import shlex
 import shutil
 import time
 from collections.abc import Collection, Iterable, Iterator
@@ -36,10 +37,12 @@ OUTPUTS = {
     "sweep": ("sweep.nc", "sweep.png", "sweep.csv"),
 }
 """For each kind of result: its data, its figure, and any other file."""
+Out = str | os.PathLike[str] | bool | None
+"""A folder; True for a new one under runs/; or None, to write nothing."""
 _RESULTS = (*itertools.chain(*OUTPUTS.values()), SUMMARY)
 
 
-def new_folder(title: str, command: str) -> Path:
+def _new_folder(title: str, command: str) -> Path:
     """A name under runs/ that is not in use, even by a command that starts in the same second."""
     stem = re.sub(r"[^\w-]+", "_", title.removesuffix(".toml"))[:40]
     name = f"{stem}-{command}-{time.strftime('%Y%m%d-%H%M%S')}"
@@ -65,7 +68,7 @@ def write_text(path: Path, text: str) -> None:
         partial.write_text(text, encoding="utf-8")
 
 
-def check_vacant(path: Path, force: bool, names: Collection[str]) -> None:
+def _check_vacant(path: Path, force: bool, names: Collection[str]) -> None:
     """Refuse a folder that holds results, or files of these `names`, unless by `force`.
 
     A scenario with no result beside it is the user's own, and is never replaced.
@@ -76,7 +79,7 @@ def check_vacant(path: Path, force: bool, names: Collection[str]) -> None:
         raise InputError(f"{path / SCENARIO} would be overwritten; choose another --out")
     if force:
         return
-    if os.path.exists(path / WORK / _JOB):
+    if holds_job(path):
         raise InputError(
             f"{path} holds unfinished work, or is in use by another process; finish it with "
             "`herdflow resume`, replace it with --force, or choose another --out"
@@ -95,9 +98,9 @@ def _holds_ours(path: Path) -> bool:
 
 
 def is_result(source: object) -> bool:
-    """Whether this names a stored result or its folder, and not a scenario."""
+    """Whether this is a dataset, a stored result or its folder, and not a scenario."""
     if not isinstance(source, str | os.PathLike) or source in BUILTINS:
-        return False
+        return hasattr(source, "data_vars")
     if os.fspath(source).lower().endswith(".nc") or os.path.isdir(source):
         return True
     with contextlib.suppress(OSError):
@@ -107,14 +110,25 @@ def is_result(source: object) -> bool:
     return False
 
 
+def claimed(
+    out: Out, force: bool, title: str, command: str, names: Collection[str] = (SCENARIO,)
+) -> contextlib.AbstractContextManager[Folder | None]:
+    """The folder that `out` asks for, once it is known to be free. Nothing is written yet."""
+    if not out:
+        return contextlib.nullcontext()
+    path = _new_folder(title, command) if out is True else Path(out)
+    _check_vacant(path, force, names)
+    return Folder(path, force)
+
+
 class Folder:
     """A context in which this process alone writes to `path`.
 
     On leaving, `work` is removed unless it holds a job to resume, and so is a folder left empty.
     """
 
-    def __init__(self, path: Path) -> None:
-        self.path, self.work = path, path / WORK
+    def __init__(self, path: Path, force: bool = False) -> None:
+        self.path, self.work, self._force = path, path / WORK, force
         self._lock = FileLock(path / _LOCK, timeout=0)
         self._made: list[Path] = []
 
@@ -133,9 +147,11 @@ class Folder:
             ) from None
         return self
 
-    def __exit__(self, *_: object) -> None:
+    def __exit__(self, _: object, error: BaseException | None, __: object) -> None:
         if not holds_job(self.path):
             shutil.rmtree(self.work, ignore_errors=True)
+        elif error and not isinstance(error, InputError):
+            error.add_note(f"go on with: herdflow resume {shlex.quote(str(self.path))}")
         with contextlib.suppress(OSError):
             (self.path / _LOCK).unlink()
         self._lock.release()
@@ -143,9 +159,9 @@ class Folder:
             for made in self._made:
                 made.rmdir()
 
-    def begin(self, force: bool, scenario: str | None, files: Iterable[Any] = ()) -> None:
+    def begin(self, scenario: str | None, files: Iterable[Any] = ()) -> None:
         """Start afresh, with the scenario's text and those of `files` that are input files."""
-        check_vacant(self.path, force, () if scenario is None else (SCENARIO,))
+        _check_vacant(self.path, self._force, () if scenario is None else (SCENARIO,))
         (self.work / _JOB).unlink(missing_ok=True)
         shutil.rmtree(self.work, ignore_errors=True)
         self.work.mkdir()

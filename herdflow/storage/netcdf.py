@@ -19,6 +19,7 @@ from herdflow.storage.folder import OUTPUTS, holds_job, replacing
 from herdflow.version import FORMAT_VERSION, __version__, check_format
 
 _HDF5 = b"\x89HDF\r\n\x1a\n"
+_MOST_LOADED = 3e7
 
 
 def variable(dims: str, values: Any, long_name: str, **attrs: Any) -> xr.Variable:
@@ -113,3 +114,11 @@ def open_result(path: Path) -> xr.Dataset:
         raise
     dataset.attrs["title"] = printable(str(dataset.attrs.get("title", path.name)))
     return dataset
+
+
+def read_result(path: Path) -> xr.Dataset:
+    """A result in memory with its file closed, or read as needed if it is large."""
+    result = open_result(path)
+    if result.nbytes <= _MOST_LOADED:
+        result.load().close()
+    return result

@@ -13,6 +13,7 @@ from typing import Any
 
 from herdflow.blas import reproducibly
 from herdflow.errors import InputError, RunError, warn
+from herdflow.progress import interrupted
 
 MAX_RUNS = 10**5
 _IN_FLIGHT = 512
@@ -35,9 +36,18 @@ def cores() -> int:
 
 @contextlib.contextmanager
 def connect(runs: int, workers: int | None = None, scheduler: str | None = None) -> Iterator[Any]:
-    """A Dask client. Without a `scheduler`, its cluster listens on loopback only."""
+    """A Dask client, or None where this process is the one worker.
+
+    Without a `scheduler`, its cluster listens on loopback only.
+    """
     if workers is not None and scheduler is not None:
         raise InputError("--workers sizes a local cluster and --scheduler joins another; give one")
+    if workers is not None and workers < 1:
+        raise InputError(f"--workers must be 1 or more, and is {workers}")
+    workers = min(workers or cores(), runs)
+    if scheduler is None and workers == 1:
+        yield None
+        return
     import dask
     from distributed import Client, LocalCluster
 
@@ -70,7 +80,7 @@ def connect(runs: int, workers: int | None = None, scheduler: str | None = None)
             stack.enter_context(dask.config.set(settings))
             stack.callback(_restore_environment, dict(os.environ))
             cluster = LocalCluster(
-                n_workers=max(1, min(workers or cores(), runs)),
+                n_workers=workers,
                 threads_per_worker=1,
                 host="127.0.0.1",
                 dashboard_address="127.0.0.1:0",
@@ -97,6 +107,9 @@ def map_runs(
 
     Dask repeats the runs of a worker that dies. A run fails if it kills worker after worker.
     """
+    if client is None:
+        yield from ((label, _attempt(_Job(function, arguments))) for label, arguments in jobs)
+        return
     from distributed import KilledWorker, as_completed
 
     jobs, labels, pending = iter(jobs), {}, as_completed(loop=client.loop)
@@ -140,4 +153,6 @@ def _attempt(job: _Job) -> Any:
     except (InputError, SimulationError) as error:
         return Failure(str(error))
     except Exception as error:
+        if interrupted():
+            raise
         return Failure(f"{type(error).__name__}: {error}")

@@ -8,23 +8,18 @@ import numpy as np
 import xarray as xr
 
 from continuum.simulation import Arrays, Simulation, SimulationError
+from coupling.metrics import Metrics
+from herdflow.blas import reproducibly
 from herdflow.errors import InputError
-from herdflow.planning.levels import metrics_of, simulation_of
 from herdflow.planning.plan import Plan
-from herdflow.planning.schedule import Schedule
+from herdflow.progress import Report
 from herdflow.storage import netcdf
 from herdflow.storage.folder import OUTPUTS, Folder
 from herdflow.storage.journal import Journal
-from herdflow.studies.layout import SERIES, over, run_result
-
-Progress = Callable[[float], None]
-"""Is told the share of the work that is done."""
+from herdflow.studies.variables import over, run_result
 
 CHECKPOINT_SECONDS = 2.0
-
-
-def schedule_of(plan: Plan) -> Schedule:
-    return Schedule(plan.scenario.run.duration, plan.scenario.run.save_every)
+REPORT_SECONDS = 0.1
 
 
 def frames(
@@ -35,7 +30,8 @@ def frames(
     between_steps: Callable[[], None] = lambda: None,
 ) -> Iterator[dict[str, Any]]:
     """Frames with their time and metrics. Densities are [ix, iy]."""
-    metrics = metrics_of(plan)
+    compensate = plan.scenario.control.compensate
+    metrics = Metrics(plan.design, plan.problem.region, plan.estimate, compensate)
     for index in range(first, len(times)):
         now = times[index]
         with np.errstate(all="ignore"):
@@ -50,23 +46,31 @@ def _as_stored(frame: Arrays) -> Arrays:
     return {name: value.T if name.endswith("_density") else value for name, value in frame.items()}
 
 
-def in_memory(plan: Plan, only: Sequence[str] | None = None) -> dict[str, Any]:
+def over_time(plan: Plan, report: Report, only: Sequence[str] | None = None) -> dict[str, Any]:
     """Each quantity of the frames, or `only` some, as an array over time."""
-    times, arrays = schedule_of(plan), {}
-    for index, frame in enumerate(map(_as_stored, frames(plan, simulation_of(plan), times))):
+    times, arrays = plan.schedule, {}
+    for index, frame in enumerate(map(_as_stored, frames(plan, plan.simulation(), times))):
         for name in only or frame:
             if index == 0:
                 arrays[name] = np.empty((len(times), *np.shape(frame[name])))
             arrays[name][index] = frame[name]
+        report(index / len(times))
     return arrays
 
 
-def to_folder(plan: Plan, simulation: Simulation, folder: Folder, progress: Progress) -> None:
+@reproducibly()
+def in_memory(plan: Plan, report: Report) -> xr.Dataset:
+    began, arrays = time.monotonic(), over_time(plan, report)
+    return run_result(plan, arrays, seconds=time.monotonic() - began)
+
+
+@reproducibly()
+def to_folder(plan: Plan, folder: Folder, report: Report) -> SimulationError | None:
     """Run on from the folder's checkpoint, if it has one, and write result.nc beside that.
 
-    A run that breaks down keeps its earlier frames, and has the attribute `failure`.
+    A run that breaks down keeps its earlier frames, has the attribute `failure`, and returns that.
     """
-    journal, times = Journal(folder.work), schedule_of(plan)
+    journal, times, simulation = Journal(folder.work), plan.schedule, plan.simulation()
     state, spent = journal.restore()
     if state is not None:
         _check_fit(state, simulation.get_state(), folder)
@@ -76,9 +80,9 @@ def to_folder(plan: Plan, simulation: Simulation, folder: Folder, progress: Prog
     def keep_up() -> None:
         nonlocal shown, saved
         now = time.monotonic()
-        if now - shown > 0.1:
+        if now - shown > REPORT_SECONDS:
             shown = now
-            progress(simulation.time / times[-1])
+            report(simulation.time / times[-1])
         if now - saved > CHECKPOINT_SECONDS:
             journal.checkpoint(simulation.get_state(), spent + now - began)
             saved = time.monotonic()
@@ -90,8 +94,10 @@ def to_folder(plan: Plan, simulation: Simulation, folder: Folder, progress: Prog
             keep_up()
         journal.checkpoint(simulation.get_state(), spent + time.monotonic() - began)
     except SimulationError as error:
-        failure = str(error)
-    _write_result(plan, journal, folder, seconds=spent + time.monotonic() - began, failure=failure)
+        failure = error
+    seconds = spent + time.monotonic() - began
+    _write_result(plan, journal, folder, seconds=seconds, failure=failure and str(failure))
+    return failure
 
 
 def _check_fit(state: Arrays, fresh: Arrays, folder: Folder) -> None:
@@ -118,13 +124,3 @@ def _write_result(plan: Plan, journal: Journal, folder: Folder, **attrs: Any) ->
         if name not in series
     }
     netcdf.write(folder.work / OUTPUTS["run"][0], dataset, streamed, journal.chunks())
-
-
-def summary(result: xr.Dataset) -> dict[str, Any]:
-    attrs, last = result.attrs, result.isel(time=-1)
-    values = {name: attrs[name] for name in ("level", "herders", "targets")}
-    values |= {"containment": None, "steady_containment": attrs.get("steady_containment")}
-    values |= {name: float(last[name]) for name in SERIES}
-    if "min_distance" in result:
-        values |= {"min_distance": float(last.min_distance), "qp_failures": int(last.qp_failures)}
-    return values | {name: attrs[name] for name in ("seconds", "failure") if name in attrs}

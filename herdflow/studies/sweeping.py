@@ -2,28 +2,31 @@
 
 from __future__ import annotations
 
+import contextlib
+import itertools
 import json
 import math
 import os
 import time
-import warnings
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from herdflow.errors import HerdflowWarning, InputError, warn
-from herdflow.planning.resources import check_disk, check_memory, check_run
+from herdflow.errors import InputError, collected, warn
+from herdflow.laws import LAWS
+from herdflow.planning.planner import check_possible, make_plan
+from herdflow.planning.resources import check_disk, check_memory
 from herdflow.planning.schedule import Schedule
-from herdflow.scenario.files import InputFile
-from herdflow.scenario.loading import Scenario, build, checked, merge
+from herdflow.progress import Report
+from herdflow.scenario.files import InputFile, plain
+from herdflow.scenario.loading import Scenario, build, checked, merge, replaced
 from herdflow.scenario.render import spell
 from herdflow.scenario.values import as_number
 from herdflow.studies.cluster import MAX_RUNS, Failure, map_runs
 
-_CELLS = "cells.jsonl"
 _MOST_CHECKED = 2000
 
 
@@ -53,6 +56,11 @@ class Sweep:
         chosen["run.seed"] = self.base.run.seed + seed
         return build(self.base.title, merge(self.base.given, chosen))
 
+    def combinations(self) -> Iterator[dict[str, Any]]:
+        """The first combinations of the values, as many as are worth checking beforehand."""
+        every = itertools.islice(itertools.product(*self.values.values()), _MOST_CHECKED)
+        return (dict(zip(self.values, chosen, strict=True)) for chosen in every)
+
     def files(self) -> list[Any]:
         return [*self.base.given.values(), *(v for values in self.values.values() for v in values)]
 
@@ -67,13 +75,17 @@ class Sweep:
 
 def define(
     base: Scenario,
-    vary: dict[str, list[Any]],
+    vary: Mapping[str, Iterable[Any]],
     seeds: int,
     folder: Path = Path(),
     labels: dict[str, list[Any]] | None = None,
 ) -> Sweep:
     """A value that its key can never take is refused here. Other faults fail only their cells."""
-    runs = seeds * math.prod(map(len, vary.values()))
+    for key, given in vary.items():
+        if isinstance(given, str) or not isinstance(given, Iterable):
+            raise InputError(f"vary: give {key} a list of values, such as [{given!r}]")
+    lists = {key: list(itertools.islice(given, MAX_RUNS + 1)) for key, given in vary.items()}
+    runs = seeds * math.prod(map(len, lists.values()))
     if not 1 <= runs <= MAX_RUNS:
         raise InputError(
             f"the sweep has {runs:,} runs, and must have from 1 to the limit of {MAX_RUNS:,}; "
@@ -83,16 +95,20 @@ def define(
         raise InputError("--vary run.seed: use --seeds N, which counts up from run.seed")
     values = {
         key: [checked({key: value}, "--vary", folder).get(key) for value in given]
-        for key, given in vary.items()
+        for key, given in lists.items()
     }
-    labels = labels or {key: _labels(given) for key, given in vary.items()}
+    labels = labels or {key: _labels(lists[key], values[key]) for key in lists}
     for key, names in labels.items():
         if "." not in key or len(set(names)) < len(names):
             raise InputError(f"--vary {key}: give one key, and each of its values once")
     return Sweep(base, values, labels, seeds)
 
 
-def _labels(values: list[Any]) -> list[Any]:
+def _labels(given: list[Any], taken: list[Any]) -> list[Any]:
+    values = [
+        value.stored_name if isinstance(value, InputFile) and not value.path else plain(text)
+        for text, value in zip(given, taken, strict=True)
+    ]
     if all(type(value) is int and abs(value) < 2**63 for value in values):
         return values
     if all(type(value) is bool for value in values):
@@ -105,28 +121,23 @@ def _labels(values: list[Any]) -> list[Any]:
 
 def check_worth(sweep: Sweep) -> None:
     """Refuse a sweep that varies a key with no effect, or in which no cell can start."""
-    overridden = {
-        "targets.start": ["targets.count"],
-        "herders.start": ["herders.count"],
-        "goal.mask": ["goal.center", "goal.radius"],
-        "goal.polygon": ["goal.center", "goal.radius"],
-    }
-    for cause, keys in overridden.items():
-        values = sweep.values.get(cause, [sweep.base.given.get(cause)])
-        for key in keys:
-            if key in sweep.values and all(isinstance(v, InputFile | list) for v in values):
-                raise InputError(f"--vary {key} has no effect, since {cause} takes its place")
+    given = [merge(sweep.base.given, chosen) for chosen in sweep.combinations()]
+    for key in sweep.values:
+        if all(key in replaced(keys) for keys in given):
+            cause = replaced(given[0])[key]
+            raise InputError(f"--vary {key} has no effect, since {cause} takes its place")
     errors = []
-    for cell in range(0, sweep.size, sweep.seeds)[:_MOST_CHECKED]:
+    for keys in given:
         try:
-            return check_run(sweep.scenario(cell))
+            scenario = build(sweep.base.title, keys)
+            return check_possible(scenario, LAWS[scenario.control.law])
         except InputError as error:
             errors.append(error)
     if len(errors) * sweep.seeds == sweep.size:
         raise errors[0]
 
 
-def check_fits(sweep: Sweep, folder: Path) -> None:
+def check_fits(sweep: Sweep, folder: Path | None) -> None:
     """Refuse a sweep whose series, on the times of all its cells, are too large to gather."""
     run = sweep.base.run
     durations, intervals = (
@@ -138,69 +149,68 @@ def check_fits(sweep: Sweep, folder: Path) -> None:
     )
     cure = "raise run.save_every, or run fewer cells"
     check_memory(sweep.base, 100 * frames * sweep.size, cure)
-    check_disk(sweep.base, folder, 120 * frames * sweep.size, cure)
+    if folder:
+        check_disk(sweep.base, folder, 120 * frames * sweep.size, cure)
 
 
 def run_cell(scenario: Scenario) -> dict[str, Any]:
     """One run, reduced to its series and figures. This is what a worker does."""
-    from herdflow.planning.plan import make_plan
-    from herdflow.studies.layout import SERIES
-    from herdflow.studies.running import in_memory
+    from herdflow.studies.running import over_time
+    from herdflow.studies.summaries import SERIES
 
     began = time.monotonic()
-    check_run(scenario)
-    with warnings.catch_warnings(record=True) as caught:  # those of the files that it reads
-        warnings.simplefilter("always", HerdflowWarning)
+    with collected() as notes:
         plan = make_plan(scenario)
-    notes = [str(w.message) for w in caught if w.category is HerdflowWarning]
-    check_run(scenario, plan.herders)
-    series = in_memory(plan, ("time", *SERIES))
+        series = over_time(plan, lambda share: None, ("time", *SERIES))
     return {name: values.tolist() for name, values in series.items()} | {
         "herders": plan.herders,
         "targets": plan.targets,
         "steady_containment": plan.steady_containment,
         "seconds": time.monotonic() - began,
-        "warning": "; ".join([*notes, *plan.notes]),
+        "warning": "; ".join(notes),
     }
 
 
-def finished_cells(folder: Path) -> Iterator[dict[str, Any]]:
-    """The cells that are on the disk. A line that was cut off by a crash is skipped."""
-    if (folder / _CELLS).exists():
-        with (folder / _CELLS).open("rb") as file:
+class StoredCells:
+    """Finished cells as lines of a file, used like a list. A line cut off by a crash is skipped."""
+
+    def __init__(self, folder: Path) -> None:
+        self._path = folder / "cells.jsonl"
+        self._path.touch()
+
+    def __iter__(self) -> Iterator[dict[str, Any]]:
+        with self._path.open("rb") as file:
             for line in file:
-                try:
+                with contextlib.suppress(ValueError):
                     yield json.loads(line)
-                except ValueError:
-                    continue
 
-
-def missing_cells(sweep: Sweep, folder: Path) -> list[int]:
-    return sorted(set(range(sweep.size)) - {cell["cell"] for cell in finished_cells(folder)})
-
-
-def run_cells(sweep: Sweep, cells: list[int], folder: Path, client: Any) -> Iterator[int]:
-    """Run these cells, and yield each one's number once it is safely stored."""
-    warned: set[str] = set()
-    with (folder / _CELLS).open("a", encoding="ascii") as file:
-
-        def store(cell: int, outcome: Any) -> None:
-            record = {"failure": outcome.reason} if isinstance(outcome, Failure) else outcome
-            file.write("\n" + json.dumps({"cell": cell} | record))
+    def append(self, cell: dict[str, Any]) -> None:
+        with self._path.open("a", encoding="ascii") as file:
+            file.write("\n" + json.dumps(cell))
             file.flush()
             os.fsync(file.fileno())
 
-        def jobs() -> Iterator[tuple[int, tuple[Scenario]]]:
-            for cell in cells:
-                try:
-                    yield cell, (sweep.scenario(cell),)
-                except InputError as error:
-                    store(cell, Failure(str(error)))
 
-        for cell, outcome in map_runs(client, run_cell, jobs()):
-            store(cell, outcome)
-            note = "" if isinstance(outcome, Failure) else outcome["warning"]
-            if note and note not in warned and len(warned) < 5:
-                warned.add(note)
-                warn(note)
-            yield cell
+Cells = StoredCells | list[dict[str, Any]]
+
+
+def run_missing(sweep: Sweep, cells: Cells, client: Any, report: Report) -> None:
+    """Add to `cells` those that it lacks."""
+    missing = sorted(set(range(sweep.size)) - {cell["cell"] for cell in cells})
+    warned: set[str] = set()
+
+    def jobs() -> Iterator[tuple[int, tuple[Scenario]]]:
+        for cell in missing:
+            try:
+                yield cell, (sweep.scenario(cell),)
+            except InputError as error:
+                cells.append({"cell": cell, "failure": str(error)})
+
+    finished = map_runs(client, run_cell, jobs())
+    for done, (cell, outcome) in enumerate(finished, sweep.size - len(missing) + 1):
+        record = {"failure": outcome.reason} if isinstance(outcome, Failure) else outcome
+        cells.append({"cell": cell} | record)
+        if (note := record.get("warning")) and note not in warned and len(warned) < 5:
+            warned.add(note)
+            warn(note)
+        report(done / sweep.size)

@@ -8,7 +8,7 @@ import xarray as xr
 
 from continuum.space.box import Array, Box, Grid
 from herdflow.errors import InputError, cause, printable, warn
-from herdflow.studies import layout
+from herdflow.studies import variables
 from herdflow.version import check_format
 
 _OVER_TIME = "time", "containment", "herder_position", "herder_heading", "target_position"
@@ -22,10 +22,10 @@ def open_trajectories(path: Path) -> xr.Dataset:
             frames = _frames_reached(stored["time"], path)
             box, goal = Box(*stored["box"]), stored["goal"]
             desired = stored["desired_herder_density"], stored["desired_target_density"]
-            dataset = layout.desired(Grid(box, desired[0].shape), *desired)
-            dataset = dataset.merge(layout.goal_raster(Grid(box, goal.shape), goal))
+            dataset = variables.desired(Grid(box, desired[0].shape), *desired)
+            dataset = dataset.merge(variables.goal_raster(Grid(box, goal.shape), goal))
             dataset = dataset.assign(
-                {n: layout.over("time", n, stored[n][:frames]) for n in _OVER_TIME}
+                {n: variables.over("time", n, stored[n][:frames]) for n in _OVER_TIME}
             )
             return dataset.assign_attrs(
                 study="run",

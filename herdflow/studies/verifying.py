@@ -5,39 +5,34 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from continuum.designs.deconvolution import Design
-from continuum.physics.control import ControlLaw
+from continuum import Design
 from coupling.verification import Verification, verify_frames, verify_run
+from herdflow.blas import reproducibly
 from herdflow.errors import InputError
-from herdflow.planning import starts
-from herdflow.planning.levels import equation_of
-from herdflow.planning.plan import Plan, make_plan
+from herdflow.laws import LAWS
+from herdflow.planning.plan import Plan
 from herdflow.planning.problem import actual_model, grid_of, kernel_of
-from herdflow.planning.resources import check_run
-from herdflow.scenario.loading import Scenario, from_text, load
+from herdflow.progress import Report
+from herdflow.scenario.loading import Scenario, from_text
 from herdflow.storage.netcdf import stamped, variable
-from herdflow.studies.running import Progress
 
 CHECKS = "herders", "kff", "sharp"
 _DENSITIES = "herder_density", "target_density"
 
 
-def plan_verification(scenario: Scenario) -> Plan:
-    scenario = load(scenario, {"run.level": "continuum"})
-    check_run(scenario)
-    plan = make_plan(scenario)
-    plan.warn()
-    return plan
+@reproducibly()
+def verify_new(plan: Plan, report: Report) -> xr.Dataset:
+    from continuum import ShepherdingPDE
 
-
-def verify_new(plan: Plan, progress: Progress = lambda share: None) -> xr.Dataset:
     duration = plan.scenario.run.duration
-    state = starts.density(plan, "herders"), starts.density(plan, "targets")
+    equation = ShepherdingPDE(plan.design, plan.control_law, plan.model)
+    state = plan.start.density("herders"), plan.start.density("targets")
     with np.errstate(all="ignore"):
-        found = verify_run(equation_of(plan), *state, duration, lambda t: progress(t / duration))
+        found = verify_run(equation, *state, duration, lambda time: report(time / duration))
     return _dataset(found, plan.scenario, plan.design)
 
 
+@reproducibly()
 def verify_stored(result: xr.Dataset, name: str) -> xr.Dataset:
     """Judge a result from its densities, desired ones included. Its error series are not read."""
     attrs = result.attrs
@@ -45,7 +40,7 @@ def verify_stored(result: xr.Dataset, name: str) -> xr.Dataset:
         raise InputError(
             f"{name} holds the output of `{attrs.get('study')}`; give a run's result.nc"
         )
-    if attrs["level"] != "continuum":
+    if "herder_position" in result:
         raise InputError(
             f"{name} holds a run at the {attrs['level']} level, and the bounds are about "
             "densities; give a run made with --level continuum"
@@ -55,7 +50,7 @@ def verify_stored(result: xr.Dataset, name: str) -> xr.Dataset:
     if "kernel" in attrs.get("own", ""):
         raise InputError(f"{name} was run with a kernel of your own; use coupling.verify_frames")
     scenario = from_text(attrs["scenario"], attrs["title"])
-    grid, control = grid_of(scenario), scenario.control
+    grid = grid_of(scenario)
 
     def field(name: str, **where: int) -> Any:
         return np.ascontiguousarray(result[name].isel(where).transpose("x", "y").values)
@@ -73,10 +68,7 @@ def verify_stored(result: xr.Dataset, name: str) -> xr.Dataset:
         np.log(np.maximum(targets, np.finfo(float).tiny)),
         attrs["min_herder_mass"],
     )
-    law = None
-    if control.law == "continuification":
-        speed = scenario.herders.max_speed
-        law = ControlLaw(design, control.gain, control.feedback, attrs["bandwidth"], speed)
+    law = LAWS[scenario.control.law].for_densities(scenario, design, attrs["bandwidth"])
     frames = (
         (t, field("herder_density", time=k), field("target_density", time=k))
         for k, t in enumerate(time)
@@ -108,8 +100,3 @@ def _dataset(found: Verification, scenario: Scenario, design: Design) -> xr.Data
     }
     peak = design.target_density.max()
     return stamped(xr.Dataset(variables, coords), "verify", scenario, desired_peak=peak)
-
-
-def summary(result: xr.Dataset) -> dict[str, Any]:
-    names = "verdict", "reason", "rate", "measured_rate"
-    return {c: {name: result[name].sel(check=c).item() for name in names} for c in CHECKS}

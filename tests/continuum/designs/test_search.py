@@ -13,9 +13,10 @@ from continuum import (
     design_for_density,
     log_von_mises,
 )
-from continuum.designs.deconvolution import log_steady
+from continuum.designs.containment import packing_density
+from continuum.designs.design import log_steady
 from continuum.designs.mirror_ascent import Score, ascend
-from continuum.designs.search import packing_density, smooth_log
+from continuum.designs.nearest_density import smooth_log
 from continuum.space.fourier import Convolution
 
 KERNEL = ExponentialKernel()

@@ -21,7 +21,7 @@ from herdflow.export import FILES, write_experiment
 from herdflow.export.experiment.records import read_record, write_record
 from herdflow.export.writing import RETIRED_FILES, check_time
 from herdflow.studies.trajectories import open_trajectories
-from micro.robots.controller import thin_out, with_headings
+from micro.robots.placing import thin_out, with_headings
 from micro.robots.unicycle import drive, separations
 
 BOX, ROBOTS = continuum.Box(2, 1.8), micro.Robots()

@@ -5,9 +5,10 @@ import pytest
 
 import continuum
 import micro
-from continuum.designs.search import packing_density
+from continuum.designs.containment import packing_density
 from coupling.policy import ContinuificationPolicy
-from micro.robots.controller import capacity, check_start, solve_with_daqp, thin_out, with_headings
+from micro.robots.controller import solve_with_daqp
+from micro.robots.placing import capacity, check_start, thin_out, with_headings
 from micro.robots.unicycle import SafetyFilter, drive, separations
 
 BOX, ROBOTS = continuum.Box(2, 2), micro.Robots()

@@ -12,8 +12,9 @@ import xarray as xr
 from herdflow.errors import printable
 from herdflow.storage.folder import replacing
 from herdflow.storage.netcdf import stamped, variable
-from herdflow.studies import layout
-from herdflow.studies.sweeping import Sweep, finished_cells
+from herdflow.studies import variables
+from herdflow.studies.summaries import SERIES
+from herdflow.studies.sweeping import Cells, Sweep
 
 _NUMBERS = {
     "herders": "number of herders",
@@ -27,16 +28,16 @@ _NUMBERS = {
 _TEXTS = {"failure": "why the run gave no result", "warning": "what the run warned of"}
 
 
-def gather(sweep: Sweep, folder: Path) -> xr.Dataset:
+def gather(sweep: Sweep, cells: Cells) -> xr.Dataset:
     """Series are NaN where a cell failed, or saved no frame at that time."""
     saved: set[float] = {0.0}
-    for cell in finished_cells(folder):
+    for cell in cells:
         saved.update(cell.get("time", ()))
     time = np.array(sorted(saved))
-    series = {name: np.full((sweep.size, len(time)), np.nan) for name in layout.SERIES}
+    series = {name: np.full((sweep.size, len(time)), np.nan) for name in SERIES}
     numbers = {name: np.full(sweep.size, np.nan) for name in _NUMBERS}
     texts = {name: np.full(sweep.size, "", object) for name in _TEXTS}
-    for cell in finished_cells(folder):
+    for cell in cells:
         k = cell["cell"]
         for name in series.keys() & cell.keys():
             series[name][k, np.searchsorted(time, cell["time"])] = cell[name]
@@ -47,21 +48,19 @@ def gather(sweep: Sweep, folder: Path) -> xr.Dataset:
             column[k] = printable(cell.get(name, ""))
 
     dims, shape = " ".join([*sweep.values, "seed"]), sweep.shape
-    variables = {
-        n: layout.over(f"{dims} time", n, v.reshape(*shape, -1)) for n, v in series.items()
-    }
+    found = {n: variables.over(f"{dims} time", n, v.reshape(*shape, -1)) for n, v in series.items()}
     for name, values in (numbers | texts).items():
-        variables[name] = variable(dims, values.reshape(shape), (_NUMBERS | _TEXTS)[name])
+        found[name] = variable(dims, values.reshape(shape), (_NUMBERS | _TEXTS)[name])
     coords = {
         key: variable(
             key, np.array([printable(v) if isinstance(v, str) else v for v in labels]), key
         )
         for key, labels in sweep.labels.items()
     }
-    coords["seed"] = layout.seeds(sweep.base.run.seed, sweep.seeds)
+    coords["seed"] = variables.seeds(sweep.base.run.seed, sweep.seeds)
     coords["time"] = variable("time", time, "time")
     vary = json.dumps(sweep.as_job()["vary"])
-    return stamped(xr.Dataset(variables, coords), "sweep", sweep.base, vary=vary)
+    return stamped(xr.Dataset(found, coords), "sweep", sweep.base, vary=vary)
 
 
 def write_table(path: Path, result: xr.Dataset) -> None:
@@ -86,21 +85,3 @@ def _cell(value: Any) -> str:
     text = str(value)
     formula = isinstance(value, str) and text.lstrip().startswith(("=", "+", "-", "@"))
     return f"'{text}" if formula or (text.isdigit() and len(text) > 15) else text
-
-
-def summary(result: xr.Dataset) -> dict[str, Any]:
-    final, failures = result.final_containment.values, result.failure.values
-    keys = [str(name) for name in result.seconds.dims[:-1]]
-    labels, rows = [result[key].values.tolist() for key in keys], []
-    for index in np.ndindex(final.shape[:-1]):
-        held = final[index][np.isfinite(final[index])]
-        rows.append(
-            {key: names[k] for key, names, k in zip(keys, labels, index, strict=True)}
-            | {
-                "containment_mean": held.mean() if len(held) else None,
-                "containment_sd": held.std(ddof=1) if len(held) > 1 else None,
-                "failed": final.shape[-1] - len(held),
-                "failure": next(filter(None, failures[index]), None),
-            }
-        )
-    return {"runs": final.size, "failed": int(np.isnan(final).sum()), "rows": rows}

@@ -5,13 +5,12 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from continuum.designs.deconvolution import Design
+from continuum.designs.design import Design
 from continuum.space.box import Array, Grid
 from continuum.space.regions import Region
 from herdflow.planning.plan import Plan
 from herdflow.storage.netcdf import stamped, variable
 
-SERIES = "containment", "herder_error", "target_error"
 _FRAMES = {
     "time": ("", "time"),
     "containment": ("", "targets in the goal"),
@@ -79,7 +78,7 @@ def run_result(plan: Plan, frames: dict[str, Array], **attrs: Any) -> xr.Dataset
     scenario, design = plan.scenario, plan.design
     dataset = setting(design, plan.problem.region)
     dataset = dataset.assign({name: over("time", name, values) for name, values in frames.items()})
-    if scenario.run.level != "continuum":
+    if len(plan.level.densities) < 2:  # some kind has positions
         dataset = dataset.assign_coords(axis=variable("axis", np.array(["x", "y"]), "axis"))
     return stamped(
         dataset,
@@ -89,9 +88,10 @@ def run_result(plan: Plan, frames: dict[str, Array], **attrs: Any) -> xr.Dataset
         herders=plan.herders,
         targets=plan.targets,
         box=design.grid.box.size,
-        arena=np.array(scenario.robots.arena) if scenario.run.level == "robots" else None,
         bandwidth=plan.bandwidth,
         min_herder_mass=design.min_mass,
         steady_containment=plan.steady_containment,
+        own=plan.own.names or None,
+        **plan.level.attributes(scenario),
         **attrs,
     )

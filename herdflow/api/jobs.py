@@ -1,0 +1,179 @@
+"""Work that outlives an interruption: run, sweep and resume."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from herdflow.errors import InputError, RunError, warn
+from herdflow.planning.planner import Own, make_plan
+from herdflow.progress import Report, reporting
+from herdflow.scenario.loading import Source, at_level, load
+from herdflow.storage.folder import OUTPUTS, SCENARIO, WORK, Folder, Out, claimed, holds_job
+from herdflow.studies.cluster import connect
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+    from continuum import Kernel, Region
+    from herdflow.planning.plan import Plan
+    from herdflow.studies.sweeping import Sweep
+    from micro import Policy
+
+
+def run(
+    scenario: Source,
+    level: str | None = None,
+    *,
+    kernel: Kernel | None = None,
+    region: Region | None = None,
+    policy: Policy | None = None,
+    out: Out = None,
+    force: bool = False,
+    plot: bool = True,
+    progress: bool | Report = False,
+) -> xr.Dataset:
+    """Simulate a scenario. `level` defaults to the scenario's.
+
+    With `out` the frames are streamed to that folder, and `resume` can finish the run. A `kernel`,
+    `region` or `policy` of your own takes the place of the scenario's. A run that stops being
+    finite raises `continuum.SimulationError`.
+    """
+    scenario, own = at_level(scenario, level), Own(kernel, region, policy)
+    with claimed(out, force, scenario.title, scenario.run.level) as folder:
+        plan = make_plan(scenario, own, frames=folder.path if folder else True)
+        if folder:
+            folder.begin(scenario.to_toml(stored=True), scenario.given.values())
+            folder.save_job("run", title=scenario.title, no_plot=not plot, own=own.names)
+        return _finish_run(plan, folder, plot, progress)
+
+
+def _finish_run(
+    plan: Plan, folder: Folder | None, plot: bool, progress: bool | Report
+) -> xr.Dataset:
+    from herdflow.api.results import publish
+    from herdflow.studies import running
+
+    with reporting(progress, plan.scenario.run.level) as report:
+        if folder is None:
+            return running.in_memory(plan, report)
+        failure = running.to_folder(plan, folder, report)
+    result = publish(folder, None, plot)
+    if failure:
+        failure.add_note(f"earlier frames are kept in {folder.path / OUTPUTS['run'][0]}")
+        raise _with_result(failure, result)
+    return result
+
+
+def sweep(
+    scenario: Source,
+    vary: Mapping[str, Iterable[Any]] | None = None,
+    seeds: int = 1,
+    *,
+    level: str | None = None,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    out: Out = None,
+    force: bool = False,
+    plot: bool = True,
+    progress: bool | Report = False,
+) -> xr.Dataset:
+    """Run every combination of the values in `vary`, by dotted key, with each of `seeds` seeds.
+
+    The runs go to `workers` local processes, by default one a core, or to the Dask cluster at
+    `scheduler`. One worker is this process itself.
+    """
+    from herdflow.studies import sweeping
+
+    base = at_level(scenario, level)
+    grid = sweeping.define(base, vary or {}, seeds)
+    with claimed(out, force, base.title, "sweep") as folder:
+        sweeping.check_worth(grid)
+        sweeping.check_fits(grid, folder.path if folder else None)
+        with connect(grid.size, workers, scheduler) as client:
+            if folder:
+                folder.begin(base.to_toml(stored=True, full=False), grid.files())
+                folder.save_job("sweep", title=base.title, no_plot=not plot, **grid.as_job())
+            return _finish_sweep(grid, folder, client, plot, progress)
+
+
+def _finish_sweep(
+    grid: Sweep, folder: Folder | None, client: Any, plot: bool, progress: bool | Report
+) -> xr.Dataset:
+    from herdflow.studies import sweeping
+
+    cells: sweeping.Cells = sweeping.StoredCells(folder.work) if folder else []
+    with reporting(progress, f"{grid.size} runs") as report:
+        sweeping.run_missing(grid, cells, client, report)
+
+    from herdflow.api.results import publish
+    from herdflow.studies.sweep_results import gather, write_table
+
+    result = gather(grid, cells)
+    if folder:
+        result.attrs["scenario"] = grid.base.to_toml(stored=True, full=False)
+        write_table(folder.work / OUTPUTS["sweep"][2], result)
+        publish(folder, result, plot)
+    reasons = list(filter(None, result.failure.values.ravel()))
+    if len(reasons) == grid.size:
+        raise _with_result(RunError(f"every run failed, the first with: {reasons[0]}"), result)
+    if reasons:
+        warn(f"{len(reasons)} of {grid.size} runs failed, the first with: {reasons[0]}")
+    return result
+
+
+def _with_result(error: Any, result: xr.Dataset) -> Exception:
+    error.result = result
+    return error
+
+
+def resume(
+    folder: str | os.PathLike[str],
+    *,
+    kernel: Kernel | None = None,
+    region: Region | None = None,
+    policy: Policy | None = None,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    plot: bool = True,
+    progress: bool | Report = False,
+) -> xr.Dataset:
+    """Finish the interrupted run or sweep in a folder. One that is finished is only opened.
+
+    A folder cannot hold a `kernel`, `region` or `policy` of your own, so pass those again.
+    """
+    path, own = Path(folder), Own(kernel, region, policy)
+    if not holds_job(path):
+        return _finished(path)
+    with Folder(path) as held:
+        job = held.read_job()
+        if (needed := job.get("own", "")) != own.names:
+            raise InputError(
+                f"{path} was begun with these objects of your own: {needed or 'none'}; pass the "
+                "same to herdflow.resume"
+            )
+        plot = plot and not job["no_plot"]
+        scenario = load(held.work / SCENARIO).model_copy(update={"title": job["title"]})
+        if job["kind"] == "run":
+            return _finish_run(make_plan(scenario, own), held, plot, progress)
+        from herdflow.studies import sweeping
+
+        grid = sweeping.define(scenario, job["vary"], job["seeds"], held.work, job["labels"])
+        with connect(grid.size, workers, scheduler) as client:
+            return _finish_sweep(grid, held, client, plot, progress)
+
+
+def _finished(path: Path) -> xr.Dataset:
+    if not any(os.path.exists(path / OUTPUTS[kind][0]) for kind in ("run", "sweep")):
+        raise InputError(f"{path} holds no run or sweep to resume; give the --out folder of one")
+    if os.path.exists(path / WORK):  # the process was killed while tidying up, or is still starting
+        with Folder(path):
+            pass
+    from herdflow.storage.netcdf import read_result
+
+    result = read_result(path)
+    if result.study == "run" and "failure" in result.attrs:
+        raise RunError(f"{result.failure}; it would again, so change the scenario")
+    return result

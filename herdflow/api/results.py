@@ -1,0 +1,145 @@
+"""What is done with a result: summary, plot and animate. Each takes a dataset, file or folder."""
+
+from __future__ import annotations
+
+import contextlib
+import json
+import os
+import shutil
+import tempfile
+from collections.abc import Iterator
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from herdflow.errors import InputError, cause
+from herdflow.progress import Report, reporting
+from herdflow.storage.folder import OUTPUTS, SUMMARY, Folder, write_text
+
+if TYPE_CHECKING:
+    import xarray as xr
+    from matplotlib.figure import Figure
+
+    Result = xr.Dataset | str | os.PathLike[str]
+
+_FIGURES = ".png", ".pdf", ".svg", ".jpg", ".jpeg", ".eps", ".tif", ".tiff", ".webp"
+_FILMS = ".gif", ".mp4"
+
+
+def summary(result: Result) -> dict[str, Any]:
+    """The figures that the result's command prints with --json."""
+    from herdflow.studies.summaries import summarise
+
+    with opened(result) as (dataset, _):
+        return summarise(dataset)
+
+
+def plot(
+    result: Result, out: str | os.PathLike[str] | None = None, *, force: bool = True
+) -> Figure:
+    """The figure of any result. It is saved to `out`, in the format of that name's ending."""
+    path = None if out is None else _destination(Path(out), _FIGURES, force)
+    with opened(result) as (dataset, _):
+        from herdflow.figures.drawing import draw, save
+
+        figure = draw(dataset)
+    if path:
+        save(figure, _with_room(path))
+    return figure
+
+
+def animate(
+    result: Result,
+    out: str | os.PathLike[str] | None = None,
+    *,
+    frames: int = 101,
+    fps: int = 20,
+    force: bool = True,
+    progress: bool | Report = False,
+) -> Path:
+    """Film a run as a .gif or .mp4 of at most so many `frames`, by default beside its file."""
+    path = _destination(beside(result, ".gif") if out is None else Path(out), _FILMS, force)
+    if not (2 <= frames <= 1000 and 1 <= fps <= 50):
+        raise InputError("a film takes 2 to 1000 frames, and 1 to 50 of them a second")
+    if path.suffix.lower() == ".mp4" and not shutil.which("ffmpeg"):
+        raise InputError(
+            "an MP4 needs ffmpeg, which is not on the PATH; install it, or ask for a .gif"
+        )
+    with opened(result) as (dataset, name), reporting(progress, "film") as report:
+        from herdflow.figures import film
+
+        if dataset.study != "run":
+            raise InputError(
+                f"{name} holds the output of `{dataset.study}`; give a run's result.nc"
+            )
+        film.animate(dataset, _with_room(path), frames, fps, report)
+    return path
+
+
+def path_of(result: object) -> Path | None:
+    return Path(result) if isinstance(result, str | os.PathLike) else None
+
+
+def beside(result: Result, suffix: str) -> Path:
+    if (path := path_of(result)) is None:
+        raise InputError(f'a dataset has no folder; name the file, as in out="result{suffix}"')
+    return (path / "result" if os.path.isdir(path) else path).with_suffix(suffix)
+
+
+@contextlib.contextmanager
+def opened(result: Any) -> Iterator[tuple[xr.Dataset, str]]:
+    """The dataset and its name. Names it when something that a result always has is missing."""
+    from herdflow.storage.netcdf import open_result
+
+    with contextlib.ExitStack() as stack:
+        path = path_of(result)
+        if path and path.suffix.lower() in (".npz", ".npy"):
+            from herdflow.studies.trajectories import open_trajectories
+
+            result = open_trajectories(path)
+        elif path:
+            result = stack.enter_context(open_result(path))
+        name = str(path or "the dataset")
+        try:
+            yield result, name
+        except (KeyError, AttributeError, IndexError) as error:
+            raise InputError(
+                f"{name} is not a whole herdflow result ({str(error).split('.')[0][:80]}); use it "
+                "as herdflow wrote it"
+            ) from error
+
+
+def publish(folder: Folder, result: xr.Dataset | None, with_figure: bool) -> xr.Dataset:
+    """Store a result, or take the run that was streamed there; add its summary and its figure."""
+    from herdflow.storage import netcdf
+    from herdflow.studies.summaries import summarise
+
+    names = OUTPUTS["run" if result is None else result.study]
+    if result is not None:
+        netcdf.write(folder.work / names[0], result)
+    with netcdf.open_result(folder.work / names[0]) if result is None else result as stored:
+        write_text(folder.work / SUMMARY, json.dumps(summarise(stored), indent=2) + "\n")
+        if with_figure:
+            from herdflow.figures.drawing import draw, save
+
+            save(draw(stored), folder.work / names[1])
+    written = folder.publish([*names, SUMMARY])
+    result = netcdf.read_result(written[0]) if result is None else result
+    result.encoding["written"] = written
+    return result
+
+
+def _destination(path: Path, suffixes: tuple[str, ...], force: bool) -> Path:
+    if path.suffix.lower() not in suffixes or os.path.isdir(path):
+        raise InputError(f"--out {path}: give a file whose name ends in {', '.join(suffixes)}")
+    if not force and os.path.lexists(path):
+        raise InputError(f"{path} exists, and force is False; choose another name")
+    return path
+
+
+def _with_room(path: Path) -> Path:
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        tempfile.TemporaryFile(dir=path.parent).close()
+    except OSError as error:
+        raise InputError(f"cannot write {path}: {cause(error)}; choose another --out") from None
+    return path

@@ -1,0 +1,37 @@
+"""The herders that hold the most targets in the goal, in the steady state."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import TYPE_CHECKING
+
+from herdflow.designs.method import Method
+
+if TYPE_CHECKING:
+    from continuum import Design
+    from herdflow.planning.problem import Problem
+
+
+class ForContainment(Method):
+    def design(self, problem: Problem, herders: int, starts: int = 5) -> Design:
+        from continuum import design_for_containment
+
+        if herders > problem.most_herders:
+            raise problem.scenario.refuse(
+                f"{herders} herders do not fit into the box at a control.spacing of "
+                f"{problem.spacing:g}; there is room for {problem.most_herders}, so lower that or "
+                "herders.count"
+            )
+        mass = problem.mass_of(herders)
+        cap = problem.densest(mass / herders)
+        return design_for_containment(*problem.physics, problem.region, mass, cap, starts)
+
+    def rough_containment(self, problem: Problem, herders: int) -> float:
+        return problem.containment(self.design(problem, herders, starts=1).steady_density)
+
+    def advice(self, problem: Problem, design: Design) -> Iterator[str]:
+        if problem.scenario.file("goal.density") or problem.scenario.goal.concentration:
+            yield (
+                "the containment design ignores goal.density and goal.concentration; to aim at "
+                'them, set control.design = "deconvolution"'
+            )

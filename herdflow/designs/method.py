@@ -1,0 +1,53 @@
+"""What a method of design is. Numerical libraries are imported late, as for levels and laws."""
+
+from __future__ import annotations
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Iterable
+from functools import cache
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from continuum import Design
+    from herdflow.planning.problem import Problem
+
+
+class Method(ABC):
+    aims_at_density = False
+    """Whether it starts from a desired density of targets, and so can be infeasible."""
+
+    @abstractmethod
+    def design(self, problem: Problem, herders: int) -> Design: ...
+
+    @abstractmethod
+    def rough_containment(self, problem: Problem, herders: int) -> float:
+        """The most that so many herders hold by this method, cheaply."""
+
+    def advice(self, problem: Problem, design: Design) -> Iterable[str]:
+        """Warnings about keys that it does not heed."""
+        return ()
+
+    def fewest(self, problem: Problem, percent: float | None) -> tuple[int | None, Design]:
+        """The fewest herders that hold a percentage, and their design. May raise `OutOfReach`."""
+        from continuum.designs.sizing import fewest_herders
+
+        assert percent is not None
+        design = cache(lambda herders: self.design(problem, herders))
+        count = fewest_herders(
+            lambda herders: problem.containment(design(herders).steady_density),
+            percent,
+            _ladder(problem),
+            lambda herders: self.rough_containment(problem.coarse, herders),
+        )
+        return count, design(count)
+
+
+def _ladder(problem: Problem) -> list[int]:
+    """Counts to try, from few to all that fit."""
+    most = max(1, problem.most_herders)
+    steps = (problem.scenario.targets.count * 2**k for k in (-6, -4, -3, -2, -1, 0, 2, 5))
+    ladder = {min(most, math.ceil(count)) for count in steps} | {most}
+    if problem.spacing:  # the best lies short of a full box
+        ladder |= {math.ceil(most * k / 8) for k in range(1, 8)}
+    return sorted(ladder)

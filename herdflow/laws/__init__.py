@@ -1,0 +1,11 @@
+"""The values of `control.law`. A new one is a file here, and a row in the table."""
+
+from herdflow.laws.continuification import Continuification
+from herdflow.laws.heuristic import Heuristic
+from herdflow.laws.law import Law
+
+LAWS: dict[str, Law] = {
+    "continuification": Continuification(),
+    "heuristic": Heuristic(),
+    "none": Law(),
+}

@@ -1,0 +1,85 @@
+"""The one way from a scenario to a checked plan."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import TYPE_CHECKING, NamedTuple
+
+from herdflow.blas import reproducibly
+from herdflow.errors import collected, warn
+from herdflow.laws import LAWS
+from herdflow.laws.law import Law, OwnLaw
+from herdflow.planning.resources import check_design, check_run
+from herdflow.scenario.loading import Scenario
+from herdflow.scenario.rules import run_conflicts
+
+if TYPE_CHECKING:
+    from continuum import Kernel, Region
+    from herdflow.planning.plan import Plan
+    from micro import Policy
+
+
+class Own(NamedTuple):
+    """Objects of the user's, which take the place of the scenario's keys."""
+
+    kernel: Kernel | None = None
+    region: Region | None = None
+    policy: Policy | None = None
+
+    @property
+    def names(self) -> str:
+        return " ".join(name for name, value in self._asdict().items() if value is not None)
+
+
+def check_possible(
+    scenario: Scenario, law: Law, scale: int = 1, frames: Path | bool = False
+) -> None:
+    """Refuse a run for what its keys alone show."""
+    for message in run_conflicts(scenario, law):
+        raise scenario.refuse(message)
+    check_run(scenario, None, scale, frames)
+
+
+def make_plan(
+    scenario: Scenario,
+    own: Own = Own(),  # noqa: B008
+    *,
+    runs: bool = True,
+    starts: bool = True,
+    scale: int = 1,
+    frames: Path | bool = False,
+) -> Plan:
+    """Refuse what cannot work or fit; count the herders and design their places; warn of doubts.
+
+    Unless it `runs`, the plan is only looked at. Unless it `starts`, the user places the herders.
+    It will be run with up to `scale` times the agents. Its `frames` go to a folder, or are kept
+    in memory (True), or are dropped (False).
+    """
+    law = OwnLaw(own.policy) if own.policy else LAWS[scenario.control.law]
+    if runs:
+        check_possible(scenario, law, scale, frames)
+    else:
+        check_design(scenario)
+
+    # The numerical libraries load only now, so that the refusals above come at once.
+    from herdflow.planning import advice
+    from herdflow.planning.counting import choose
+    from herdflow.planning.plan import Plan
+    from herdflow.planning.problem import pose
+
+    with reproducibly(), collected() as notes:
+        problem = pose(scenario, own.kernel, own.region)
+        herders, design = choose(problem)
+        targets = scenario.targets.count
+        plan = Plan(problem, design, law, herders or 0, targets, scenario.run.seed, own)
+        notes += advice.on_design(plan)
+        if runs:
+            if herders is None:
+                raise scenario.refuse(advice.no_count_suffices(plan))
+            check_run(scenario, herders, scale, frames)
+            notes += advice.on_run(plan)
+        if runs and starts:
+            plan.level.check_start(plan.scaled(scale))
+    for note in notes:
+        warn(note)
+    return plan

@@ -1,0 +1,43 @@
+"""A plan for robots, as an experiment for the Robotarium."""
+
+import xarray as xr
+
+from herdflow.blas import reproducibly
+from herdflow.export.writing import FILES, check_platform, write_experiment
+from herdflow.planning.plan import Plan
+from herdflow.storage.folder import Folder
+from herdflow.storage.netcdf import stamped
+from herdflow.studies.variables import over
+
+
+@reproducibly()
+def export_study(plan: Plan, folder: Folder | None) -> xr.Dataset:
+    scenario, policy = plan.scenario, plan.tracking_policy
+    assert policy is not None
+    try:
+        check_platform(plan.robots, plan.herders)
+    except ValueError as error:
+        raise scenario.refuse(str(error)) from None
+    poses, targets = plan.start.poses(), plan.box.wrap(plan.start.positions("targets"))
+    start = {
+        "herder_position": poses[:, :2],
+        "herder_heading": poses[:, 2],
+        "target_position": targets,
+    }
+    result = xr.Dataset({name: over("", name, values) for name, values in start.items()})
+    if folder:
+        folder.begin(None)
+        write_experiment(
+            folder.work,
+            policy=policy,
+            model=plan.model,
+            region=plan.problem.region,
+            robots=plan.robots,
+            poses=poses,
+            targets=targets,
+            duration=scenario.run.duration,
+            seed=plan.seed,
+            scenario=scenario.to_toml(stored=True),
+        )
+        result.encoding["written"] = folder.publish(FILES, replaces_results=False)
+    return stamped(result, "export", scenario, duration=scenario.run.duration)

@@ -1,0 +1,60 @@
+"""The map of the least herder mass, over concentration and diffusion."""
+
+from dataclasses import replace
+
+import numpy as np
+import xarray as xr
+
+from continuum import feasibility_map, least_mass
+from herdflow.blas import reproducibly
+from herdflow.errors import InputError, warn
+from herdflow.planning.problem import pose
+from herdflow.scenario.loading import Scenario
+from herdflow.storage.netcdf import stamped, variable
+from herdflow.studies.designing import SMOOTH_CELLS
+
+
+@reproducibly()
+def feasibility_study(
+    scenario: Scenario,
+    concentration: tuple[float, float] | None,
+    diffusion: tuple[float, float] | None,
+    points: int,
+) -> xr.Dataset:
+    """M̂ for the scenario's kernel and the shape of its density. Ranges default to about its own."""
+    for name, span in (("concentration", concentration), ("diffusion", diffusion)):
+        if span is not None and not 0 <= span[0] < span[1] <= 1e12:
+            raise InputError(f"the range of {name} must be MIN,MAX with 0 ≤ MIN < MAX ≤ 1e12")
+    if not 2 <= points <= 2000:
+        raise InputError(f"the map takes from 2 to 2000 points along each axis, not {points}")
+    problem = pose(scenario)
+    problem = replace(problem, grid=problem.grid.coarsened(SMOOTH_CELLS))
+    model = problem.grid, problem.kernel
+    own_k, own_d = problem.sharpness, scenario.targets.diffusion
+    per_diffusion = least_mass(*model, 1.0, problem.log_target(own_k or 1))
+    ranges = (
+        concentration or (0, 3 * (own_k or 1)),
+        diffusion or (0, 1.5 * max(own_d, 1 / (per_diffusion or 1))),
+    )
+    ks, ds = (np.linspace(low, high, points) for low, high in ranges)
+    masses = feasibility_map(*model, problem.log_target, ks, ds)
+    if problem.rough_density is not None:
+        warn("goal.density is too rough to deconvolve, so the map is of a von Mises density")
+    elif not problem.method.aims_at_density:
+        warn("the map is that of deconvolution; the containment design is feasible at any mass")
+    count = scenario.herders.count
+    return stamped(
+        xr.Dataset(
+            {"min_herder_mass": variable("diffusion concentration", masses, "least herder mass")},
+            {
+                "concentration": variable("concentration", ks, "concentration k"),
+                "diffusion": variable("diffusion", ds, "diffusion D"),
+            },
+        ),
+        "feasibility",
+        scenario,
+        own_concentration=own_k,
+        own_diffusion=own_d,
+        own_min_herder_mass=least_mass(*model, own_d, problem.log_target(own_k)),
+        herder_mass=None if count == "auto" else problem.mass_of(count),
+    )

@@ -1,0 +1,101 @@
+"""The few figures by which each kind of result is reported, as plain JSON values."""
+
+import math
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+SERIES = "containment", "herder_error", "target_error"
+Summary = dict[str, Any]
+
+
+def summarise(result: xr.Dataset) -> Summary:
+    return _plain(_SUMMARIES[result.study](result))
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, dict):
+        return {key: _plain(item) for key, item in value.items()}
+    if isinstance(value, list):
+        return [_plain(item) for item in value]
+    value = value.item() if hasattr(value, "item") else value
+    return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def _run(result: xr.Dataset) -> Summary:
+    attrs, last = result.attrs, result.isel(time=-1)
+    values = {name: attrs[name] for name in ("level", "herders", "targets")}
+    values |= {"containment": None, "steady_containment": attrs.get("steady_containment")}
+    values |= {name: last.get(name) for name in SERIES}
+    if "min_distance" in result:
+        values |= {"min_distance": last.min_distance, "qp_failures": int(last.qp_failures)}
+    return values | {name: attrs[name] for name in ("seconds", "failure") if name in attrs}
+
+
+def _design(result: xr.Dataset) -> Summary:
+    values = {str(name): figure.item() for name, figure in result.items() if figure.ndim == 0}
+    counts = [name for name in ("min_herders", "herders") if np.isfinite(values[name])]
+    return values | {name: int(values[name]) for name in counts}
+
+
+def _feasibility(result: xr.Dataset) -> Summary:
+    own = {k.removeprefix("own_"): v for k, v in result.attrs.items() if k.startswith("own_")}
+    return own | {"feasible_share": (result.min_herder_mass < 1).mean()}
+
+
+def _verify(result: xr.Dataset) -> Summary:
+    names = "verdict", "reason", "rate", "measured_rate"
+    checks = result.check.values.tolist()
+    return {check: {name: result[name].sel(check=check) for name in names} for check in checks}
+
+
+def _compare(result: xr.Dataset) -> Summary:
+    rows = [
+        {
+            "agents": row.agents,
+            "containment_mean": row.containment.mean(),
+            "containment_sd": row.containment.std(ddof=1) if row.seed.size > 1 else None,
+            "containment_continuum": row.containment_continuum,
+            "density_error": row.density_error.sel(kind="target").mean(),
+            "herder_density_error": row.density_error.sel(kind="herder").mean(),
+            "herder_rate": row.herder_rate,
+            "herder_floor": row.herder_floor,
+        }
+        for row in (result.isel(time=-1, agents=k) for k in range(result.sizes["agents"]))
+    ]
+    return {"slope": result.attrs.get("slope"), "gain": result.attrs.get("gain"), "rows": rows}
+
+
+def _sweep(result: xr.Dataset) -> Summary:
+    final, failures = result.final_containment.values, result.failure.values
+    keys = [str(name) for name in result.seconds.dims[:-1]]
+    labels, rows = [result[key].values.tolist() for key in keys], []
+    for index in np.ndindex(final.shape[:-1]):
+        held = final[index][np.isfinite(final[index])]
+        rows.append(
+            {key: names[k] for key, names, k in zip(keys, labels, index, strict=True)}
+            | {
+                "containment_mean": held.mean() if len(held) else None,
+                "containment_sd": held.std(ddof=1) if len(held) > 1 else None,
+                "failed": final.shape[-1] - len(held),
+                "failure": next(filter(None, failures[index]), None),
+            }
+        )
+    return {"runs": final.size, "failed": np.isnan(final).sum(), "rows": rows}
+
+
+def _export(result: xr.Dataset) -> Summary:
+    sizes = result.sizes
+    return {"robots": sizes["herder"], "targets": sizes["target"], "duration": result.duration}
+
+
+_SUMMARIES = {
+    "run": _run,
+    "design": _design,
+    "feasibility": _feasibility,
+    "verify": _verify,
+    "compare": _compare,
+    "sweep": _sweep,
+    "export": _export,
+}
