@@ -1,6 +1,7 @@
 """Showing how far long work has come, and noticing that the user has interrupted it."""
 
 import contextlib
+import shutil
 from collections.abc import Callable, Iterator
 
 Report = Callable[[float], None]
@@ -31,7 +32,9 @@ def reporting(progress: bool | Report, label: str) -> Iterator[Report]:
             from tqdm import tqdm
 
             style = "{l_bar}{bar}| {elapsed}<{remaining}"
-            bar = stack.enter_context(tqdm(None, label, 1, leave=False, bar_format=style))
+            columns, lines = shutil.get_terminal_size()  # tqdm is silent if it is told of no size
+            size = {"ncols": min(columns - 1, 100), "nrows": lines}
+            bar = stack.enter_context(tqdm(None, label, 1, leave=False, bar_format=style, **size))
 
         def report(share: float) -> None:
             if interrupted():

@@ -10,6 +10,8 @@ from typing import Any, TextIO
 
 from herdflow.errors import HerdflowWarning, printable
 
+_NOTICES = "continuum.notices"  # known by name, since importing it would load NumPy
+
 
 def prepare_streams() -> None:
     """Text that a stream cannot encode must not end a command. A file or pipe gets UTF-8."""
@@ -40,7 +42,8 @@ def warning_printer() -> Callable[..., None]:
     seen = set()
 
     def show(message: object, category: type, *_: object, **__: object) -> None:
-        if issubclass(category, HerdflowWarning) and str(message) not in seen:
+        is_ours = issubclass(category, HerdflowWarning) or category.__module__ == _NOTICES
+        if is_ours and str(message) not in seen:
             seen.add(str(message))
             say(f"warning: {message}")
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import hashlib
+import io
 import os
 import re
 from dataclasses import dataclass, field
@@ -53,10 +54,13 @@ class InputFile:
     @classmethod
     def of(cls, value: Any, key: str) -> InputFile:
         """From what a file for this key would hold: an array, a table or a list."""
+        import numpy as np
+
         from herdflow.scenario.objects import as_file
 
         suffix, data = as_file(value, image=key == "goal.mask")
-        rows = plain(value) if suffix == ".npy" and len(data) < 20_000 else None
+        is_short = suffix == ".npy" and len(data) < 20_000
+        rows = np.load(io.BytesIO(data)).tolist() if is_short else None
         return cls("", data, key.replace(".", "_") + suffix, rows)
 
     @classmethod

@@ -3,7 +3,13 @@
 import xarray as xr
 
 from herdflow.blas import reproducibly
-from herdflow.export.writing import FILES, check_platform, write_experiment
+from herdflow.export.writing import (
+    FILES,
+    RETIRED_FILES,
+    check_platform,
+    check_time,
+    write_experiment,
+)
 from herdflow.planning.plan import Plan
 from herdflow.storage.folder import Folder
 from herdflow.storage.netcdf import stamped
@@ -16,6 +22,7 @@ def export_study(plan: Plan, folder: Folder | None) -> xr.Dataset:
     assert policy is not None
     try:
         check_platform(plan.robots, plan.herders)
+        check_time(scenario.run.duration)
     except ValueError as error:
         raise scenario.refuse(str(error)) from None
     poses, targets = plan.start.poses(), plan.box.wrap(plan.start.positions("targets"))
@@ -26,6 +33,7 @@ def export_study(plan: Plan, folder: Folder | None) -> xr.Dataset:
     }
     result = xr.Dataset({name: over("", name, values) for name, values in start.items()})
     if folder:
+        is_replaced = all((folder.path / name).is_file() for name in ("main.py", *RETIRED_FILES))
         folder.begin(None)
         write_experiment(
             folder.work,
@@ -40,4 +48,7 @@ def export_study(plan: Plan, folder: Folder | None) -> xr.Dataset:
             scenario=scenario.to_toml(stored=True),
         )
         result.encoding["written"] = folder.publish(FILES, replaces_results=False)
+        if is_replaced:
+            for name in RETIRED_FILES:
+                (folder.path / name).unlink(missing_ok=True)
     return stamped(result, "export", scenario, duration=scenario.run.duration)

@@ -82,7 +82,9 @@ def test_an_install_where_no_cache_can_be_written(spawn, here):
     homes = dict.fromkeys(("HOME", "XDG_CACHE_HOME", "NUMBA_CACHE_DIR"), str(here / "home"))
     line = "run paper --level continuum --out r"
     process = spawn(line, "run.duration=0.1", "run.cells=52", env=homes)
-    assert (process.communicate()[1], process.returncode) == ("", 0)
+    hints = process.communicate()[1].splitlines()
+    assert process.returncode == 0
+    assert len(hints) == 1 and "NUMBA_CACHE_DIR" in hints[0]
     assert (here / "r/overview.png").exists()
 
 
