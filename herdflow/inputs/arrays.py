@@ -8,9 +8,9 @@ from herdflow.errors import warn
 from herdflow.inputs import cells
 from herdflow.inputs.columns import find_column, names_positions
 from herdflow.inputs.containers import Variable
-from herdflow.inputs.frames import is_time
 from herdflow.inputs.headers import MAX_COLUMNS
 from herdflow.inputs.records import ArrayTable, Column, Recording, Request, Table, listing
+from herdflow.inputs.roles import is_time
 
 Variables = dict[str, Variable]
 

@@ -27,7 +27,7 @@ _FAVOURITES = ("#wcentroid", "#centroid", "position|translation", "centroid|cent
 _IMAGE_AXES = ("axis", "centroid", "centroidweighted", "weightedcentroid")
 _LONGITUDE = re.compile(r"(?<![a-z])(lon|long|lng)(?![a-z])|longitude")
 _LATITUDE = re.compile(r"(?<![a-z])lat(?![a-z])|latitude")
-_UNIT = re.compile(r"[\[(_/ ](mm|cm|km|px|pixels?|microns?|[µμu]m)\b", re.IGNORECASE)
+_UNIT = re.compile(r"[\[(_/ ](mm|cm|km|px|pixels?|microns?|[µμu]m|deg(rees)?)\b", re.IGNORECASE)
 _NOT_AN_AXIS = r"[xyzr]|rho|theta|phi|angle|radius|lat\w*|lon\w*|id|index|t|time|[-+.,\de]*"
 
 
@@ -73,7 +73,7 @@ def _image_axes(labels: list[str]) -> list[Pair]:
     for stem in _IMAGE_AXES:
         if len(axes := numbered(labels, stem)) > 1:
             return [(axes[-1], axes[-2])]
-    keys = [cells.key(label) for label in labels]
+    keys = [cells.key(label).removesuffix("s") for label in labels]
     across = [j for j, key in enumerate(keys) if key in ("col", "column")]
     return [(across[0], keys.index("row"))] if across and "row" in keys else []
 

@@ -1,74 +1,15 @@
 """Which rows of a table of tracks are the start."""
 
 import re
-from dataclasses import dataclass
 
 import numpy as np
 
 from herdflow.errors import warn
-from herdflow.inputs import cells
-from herdflow.inputs.columns import numbered
 from herdflow.inputs.records import Column, Request, Table, listing
+from herdflow.inputs.roles import Roles, names_each_row
 from herdflow.inputs.times import Clock, naturally, ranks
 
 ALL = "all"
-
-# Names without punctuation, the surest first.
-_FRAMES = (r"frames?(idx|index|n[or]|num|number|count|id)?", r"(time)?step|ticks?|iter(ation)?")
-_TIMES = (
-    r"t|positiont|time(stamp)?|datetime",
-    r"(utc|gmt|gps|fix|local|sim|elapsed|acquisition|ros)?(date)?(time|timestamp|stamp)"
-    r"(utc|gmt|local|[mnu]?s|secs?|seconds|min|h)?|t[mn]?s|tsec|seconds|timepoint",
-    r"(utc|gmt|gps|fix|local)?date(utc|gmt)?",
-)
-_NUMBER = r"(id|idx|index|name|n[or]|num|number|(local)?identifier)?"
-_ANIMALS = (
-    rf"(track|trajectory|traj|particle){_NUMBER}",
-    rf"(individual|animal|agent|robot|target|herder|fish|sheep|cow|dog|bird|subject){_NUMBER}",
-    r"who|id|identity|identifier|fieldchildframeid",
-    rf"(tag|eartag|collar|device|object|turtle){_NUMBER}|name",
-)
-
-
-@dataclass
-class Roles:
-    """The columns that say when and who."""
-
-    time: int | None = None
-    date: int | None = None  # where it stands apart from the time of day
-    animal: int | None = None
-    framed: bool = False  # the time column counts the frames of a recording
-
-    @property
-    def columns(self) -> list[int]:
-        return [j for j in (self.time, self.date, self.animal) if j is not None]
-
-
-def is_time(label: str) -> bool:
-    return any(re.fullmatch(pattern, cells.key(label)) for pattern in _FRAMES + _TIMES)
-
-
-def find_roles(table: Table, axes: list[int]) -> Roles:
-    keys = {j: cells.key(label) for j, label in enumerate(table.labels) if j not in axes}
-
-    def named(*patterns: str) -> list[int]:
-        return [j for pattern in patterns for j in keys if re.fullmatch(pattern, keys[j])]
-
-    def first(columns: list[int]) -> int | None:
-        return next(iter(columns), None)
-
-    # In ROS, a frame that is a word, such as "map", is a system of coordinates.
-    frames = [j for j in named(*_FRAMES) if not re.fullmatch(r"[a-zA-Z_/]{3,}", table.cell(0, j))]
-    # TrackMate's ID is that of a spot, which is new in every frame.
-    animals = named(*(_ANIMALS[:1] if named("positiont") else _ANIMALS))
-    if not frames and len(napari := numbered(table.labels, "axis")) > 2:
-        # Its points are (t, [z], y, x) after an index, and its tracks (id, t, [z], y, x).
-        tracks = len(napari) > 3 and not named("index")
-        animals, frames = (napari[:1], napari[1:2]) if tracks else (animals, napari[:1])
-    roles = Roles(first(frames + named(*_TIMES)), animal=first(animals), framed=bool(frames))
-    if not frames and (date := first(named(_TIMES[-1]))) != roles.time:
-        roles.date = date
-    return roles
 
 
 def choose_rows(table: Table, roles: Roles, found: np.ndarray, request: Request) -> np.ndarray:
@@ -166,16 +107,22 @@ def _is_tracks(table: Table, roles: Roles, animals: np.ndarray, request: Request
         return False
     if request.frame is not None:
         return True
-    if len(named) and not repeated:
-        return False
     label, column = _time(table, roles)
     times = ranks(column)
     sizes = np.bincount(times[times >= 0])
     if len(sizes) < 2:
         return False
+    shared = sizes[0] > 1 and np.median(sizes) > 1.5
+    if len(named) and not repeated:
+        if shared:
+            warn(
+                f"{name}: no id repeats, so every row was read as an agent, whatever its "
+                f'{label!r}; set {key} to one value if these are tracks, or to "all"'
+            )
+        return False
     one_robot = any(label.startswith("field.") for label in table.labels)
     # Without names, a time that most rows share with others is the only sign of frames.
-    if repeated or roles.framed or one_robot or (sizes[0] > 1 and np.median(sizes) > 1.5):
+    if repeated or roles.framed or one_robot or (shared and not names_each_row(table)):
         return True
     warn(
         f"{name}: {label!r} varies, but no id column tells the animals apart, so every row was "
@@ -188,7 +135,9 @@ def _own_interval(clock: Clock, animals: np.ndarray) -> float:
     """The usual time between an animal's fixes, if each keeps its own, as collars do; or else 0."""
     known = (animals >= 0) & ~np.isnan(clock.times)
     times, animals = clock.times[known], animals[known]
-    if not clock.measured or len(np.unique(times)) <= 1.25 * np.bincount(animals).max(initial=0):
+    instants, fixes = len(np.unique(times)), np.bincount(animals)
+    together = len(times) >= 0.6 * instants * np.count_nonzero(fixes)
+    if not clock.measured or together or instants <= 1.25 * fixes.max(initial=0):
         return 0.0
     order = np.lexsort((times, animals))
     steps = np.diff(times[order])[np.diff(animals[order]) == 0]

@@ -118,7 +118,7 @@ def _take_gaps(layout: Layout, head: list[Line]) -> None:
         layout.width = layout.width if layout.header else widest
     for i, (line, row) in enumerate(head[: layout.start]):
         split = cells.split(row, separator)
-        if line <= layout.header_line or _is_numbering(split):
+        if line <= layout.header_line or _is_numbering(split) or set("".join(split)) == {"-"}:
             continue
         whole = len(split) == layout.width or (separator != " " and row.count(separator) in spans)
         named = bool(layout.header) or _is_words(head[i - 1][1] if i else "", layout, head)
@@ -141,7 +141,7 @@ def _is_record(split: list[str], layout: Layout, named: bool) -> bool:
     numbers = len(cells.numeric(split))
     usual = ["".join(split[j : j + 1]) for j in layout.numeric]
     gapped = all(cells.is_missing(cell) or cells.number(cell) is not None for cell in usual)
-    return gapped or numbers > 1 if named else gapped and numbers > 1
+    return gapped or numbers > 0 if named else gapped and numbers > 1
 
 
 def _is_words(row: str, layout: Layout, head: list[Line]) -> bool:

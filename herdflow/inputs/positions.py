@@ -4,15 +4,19 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from herdflow.errors import warn
 from herdflow.inputs import cells, containers, frames, lammps, trackers
 from herdflow.inputs.arrays import from_variables
 from herdflow.inputs.columns import announce, choose_axes, find_column, names_positions
 from herdflow.inputs.esri import is_esri
 from herdflow.inputs.records import MAX_ROWS, Recording, Request, Table, listing, too_long
+from herdflow.inputs.roles import find_roles
 from herdflow.inputs.tables import find_rows, read_table
 from herdflow.inputs.text import decode
 from herdflow.inputs.times import Clock
 from herdflow.inputs.workbooks import is_workbook, sheet_text
+
+_TOTALS = ("total", "totals", "sum", "mean", "average")
 
 
 def read_positions(
@@ -61,7 +65,7 @@ def _read(data: bytes, request: Request) -> Table | Recording:
 
 def _from_table(table: Table, request: Request) -> np.ndarray:
     axes, notes = choose_axes(table, request)
-    roles = frames.find_roles(table, axes)
+    roles = find_roles(table, axes)
     table.load([*axes, *roles.columns, *_named(table, "z"), *_named(table, "utmzone")])
     if roles.time is None:  # with no frames to be absent from, a gap is a slip
         table.numbers(axes)
@@ -72,6 +76,8 @@ def _from_table(table: Table, request: Request) -> np.ndarray:
     for j in _named(table, "utmzone"):
         if len(zones := sorted({table.column(j).text(i).upper() for i in rows} - {""})) > 1:
             raise request.error(f"the UTM zones differ ({listing(zones)}); project all into one")
+    if rows[-1] == table.count - 1 and cells.key(last := table.cell(rows[-1], 0)) in _TOTALS:
+        warn(f"{table.place(rows[-1])}: {last[:30]!r} was read as an agent; remove it if it is not")
     announce(table, notes + _height_note(table, axes, rows))
     return points[rows]
 
@@ -87,7 +93,7 @@ def _from_recording(recording: Recording, request: Request) -> np.ndarray:
         table = recording.frame(int(index))
         axes, notes = choose_axes(table, request)
         points, found = _points(table, axes)
-        rows = frames.by_animal(table, frames.find_roles(table, axes), np.flatnonzero(found))
+        rows = frames.by_animal(table, find_roles(table, axes), np.flatnonzero(found))
         pieces.append(points[rows])
         if request.frame == frames.ALL:
             if (total := total + table.count) > MAX_ROWS:

@@ -21,6 +21,8 @@ _MAX_COMMENT = 500_000
 _BLANK = ' \t\f\v,;|"'
 # Excel's #N/A, #DIV/0! and ####,#### stand for values: they are not comments.
 _COMMENT = re.compile(r'[ \t"]*(%|//|#(?!N/A|NV\b|[A-Z/0]+[!?]|#+[,;\t][-#\d]))')
+# As in "ewe # 12,0.5,1.2", where no remark starts.
+_NUMBERED_NAME = re.compile(r"[^\W\d] # \d+[,;\t|]")
 _QUOTED_COMMA = re.compile(r'" *[-+]?\d*,\d+([eE][-+]?\d+)? *"')
 
 
@@ -121,6 +123,7 @@ class TextTable(Table):
             shifted = separator == " " or row.count(separator) < self.layout.numeric[-1]
             if missing < 0 or missing > (0 if shifted else max(8, len(row))):
                 hint = f", and {DECIMAL_HINT}" if separator == "," and missing < 0 else ""
+                hint = ", and no line break in a cell" if row.count('"') % 2 else hint
                 raise self.error(
                     i,
                     f"{len(split)} cells in {row[:40]!r} where other rows have {width}; "
@@ -162,7 +165,22 @@ def read_table(rows: Rows, name: str, tests: Sequence[HeaderTest] = ()) -> TextT
                 f"name every column, and {DECIMAL_HINT}"
             )
         table.labels.insert(0, "")
+    if tests:
+        _check_comments(table, rows.comments)
     return table
+
+
+def _check_comments(table: TextTable, comments: list[Line]) -> None:
+    """Catch the records that look like comments only for a name such as #12."""
+    for line, row in comments if table.labels else ():
+        split = cells.split(row, table.layout.separator)
+        named = re.match(r'"?#\w', row) and cells.plain(table.label(0)) not in ("x", "y")
+        if named and line > table.layout.header_line and len(cells.numeric(split)) > 1:
+            warn(
+                f"{table.name}, line {line}: {row[:40]!r} and any like it were skipped as "
+                "comments; remove the # if it is part of a name, or put a space after it if not"
+            )
+            return
 
 
 def find_rows(text: str, name: str) -> Rows:
@@ -180,7 +198,7 @@ def find_rows(text: str, name: str) -> Rows:
                 rows[i] = ""
                 if len(comments) < MAX_PREAMBLE:
                     comments.append((i + 1, row[:_MAX_COMMENT]))
-            elif " # " in row and '"' not in row:
+            elif " # " in row and '"' not in row and not _NUMBERED_NAME.search(row):
                 rows[i] = row.partition(" # ")[0]
     keep = [bool(row.strip(_BLANK)) for row in rows]
     if not any(keep):

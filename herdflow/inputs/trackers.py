@@ -26,10 +26,12 @@ def deeplabcut(rows: Rows, request: Request) -> Recording | None:
     owners = names.get("individuals", [""] * len(coords))
     xs = [j for j in range(len(coords)) if coords[j : j + 2] == ["x", "y"]]
     body = rows.between(last + 1)
-    if not (xs and body.texts and len(owners) == len(parts) == len(coords)):
+    aligned = xs and body.texts and len(owners) == len(parts) == len(coords)
+    if not aligned or len({(owners[j], parts[j]) for j in xs}) < len(xs):
         raise InputError(
             f"{request.name}, line {rows.lines[last]}: expected DeepLabCut's rows of names, of "
-            "equal length and with x and y, and then a row for each frame; export the file again"
+            "equal length and with one x and y for each individual's body part, and then a row "
+            "for each frame; export the file again"
         )
     layout = Layout(separator, len(coords), tuple(range(len(coords))), 0, coords, rows.lines[last])
     whole = TextTable(request.name, layout, body)

@@ -157,6 +157,13 @@ def test_order_and_first_frame_do_not_matter(first, name):
         ("id,time,x,y", "{i},{i}.5,{x},{y}", "^$"),
         ("name,frame,x,y", "a{i},{i},{x},{y}", "^$"),
         ("time,x,y", "{i}.5,{x},{y}", "every row was read.*targets.frame"),
+        ("agent,id,time,x,y", "sheep,{i},{i}.5,{x},{y}", "^$"),
+        ("x,y,step", "{x},{y},{i}.5", "^$"),
+        ("index,axis-0,axis-1,axis-2", "{i},{i}.5,{y},{x}", "'axis-2' and 'axis-1'"),
+        ("name,x,y", "ewe # {i},{x},{y}", "^$"),
+        ("name,x,y\n-,-,-", "a{i},{x},{y}", "^$"),
+        ("tag,x,y\n#12,7,8", "{i},{x},{y}", "line 2: '#12,7,8' and any like it were skipped"),
+        ("name,x,y", "Total,{x},{y}", "line 4: 'Total' was read as an agent"),
         ("id,x,y", "1,{x},{y}", "'id' repeats"),
     ],
 )
@@ -217,6 +224,18 @@ def test_any_gaps_lose_no_row(labels, gaps, separator):
 def test_an_absent_animal_is_counted(gap):
     points, said = read(TRACKS["plain"].replace("0,0,-1.5,0.5\n", gap))
     assert points == THREE[1:] and "1 of 3 targets have no position at frame 0" in said
+
+
+@pytest.mark.parametrize("head", ["id,frame,x,y", "beast,time,x,y"])
+def test_distinct_animals_may_share_their_times(head):
+    points, said = read(rows(head, "a{n},{t},{x},{y}", 2))
+    assert points == THREE + LATER and "every row was read" in said
+
+
+def test_shared_times_are_frames_though_each_animal_misses_one():
+    text = re.sub(r"\n(\d),\1,.*", "", rows("time,id,x,y", "{t},{i},{x},{y}", 3))
+    points, said = read(text)
+    assert points == THREE[1:] and "1 of 3 targets have no position at time 0" in said
 
 
 def test_a_row_without_a_frame_is_counted():
@@ -291,6 +310,9 @@ def test_a_rounded_time_is_found():
         ("id,date,x,y\na,01/02/2024,1,2\na,02/01/2024,3,4", {}, "day or the month"),
         (TRACKS["plain"].replace("0.25", "o.25"), {}, "line 3: column 3 holds 'o.25'"),
         ("name,x,y\na,,\nb,1,2\nc,3,4", {}, "line 2: column 2 is empty"),
+        ("name,x,y,v\na,about 1,2,\nb,1,2,3\nc,3,4,5", {}, "line 2: column 2 holds 'about 1'"),
+        (re.sub("individuals.*", "", DEEPLABCUT), {}, "one x and y for each"),
+        ('x,y,note,v\n1,2,"a\nb",3\n1,2,c,4\n1,2,d,5', {}, "line 2: .*line break"),
         ("kg,name,x,y,age\n,Dolly,1,2\n4,b,1,2,3\n5,c,3,4,5", {}, "line 2: 4 cells"),
         ("frame,id,x,y\n0,1,,\n1,1,2,3", {"frame": 0}, "no position at targets.frame = 0"),
         (TRACKS["lammps"][:-16], {"frame": 1}, "line 17: .*2 rows for 3 atoms"),
