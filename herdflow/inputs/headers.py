@@ -97,9 +97,12 @@ def _take_names(layout: Layout, above: list[Line], comments: list[Line], test: H
     # A header of another width comes second; it is R's, without a name for the index, or an error.
     for exact in (True, False):
         for line, row in sorted(above + notes, reverse=True):
-            for separator in (layout.separator, *cells.SEPARATORS):
+            # "id,pos x,pos y" must not be cut at its spaces, though that may fit the width too.
+            alike = layout.separator != " " and (line, row) in above
+            settled = alike and row.count(layout.separator) >= layout.width - 1
+            for separator in (layout.separator, *(() if settled else cells.SEPARATORS)):
                 header = cells.split_header(row, separator)
-                own = separator == layout.separator != " " and (line, row) in above
+                own = alike and separator == layout.separator
                 narrow = len(header) in (2, layout.width - 1)
                 near = own or (narrow and {"x", "y"} <= set(map(cells.plain, header)))
                 fits = len(header) == layout.width if exact else near

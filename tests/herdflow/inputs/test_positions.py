@@ -164,6 +164,7 @@ def test_order_and_first_frame_do_not_matter(first, name):
         ("name,x,y\n-,-,-", "a{i},{x},{y}", "^$"),
         ("tag,x,y\n#12,7,8", "{i},{x},{y}", "line 2: '#12,7,8' and any like it were skipped"),
         ("name,x,y", "Total,{x},{y}", "line 4: 'Total' was read as an agent"),
+        ("id,pos x,pos y,note", "{i},{x},{y},", "^$"),
         ("id,x,y", "1,{x},{y}", "'id' repeats"),
     ],
 )
