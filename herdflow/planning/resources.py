@@ -6,9 +6,9 @@ import os
 import shutil
 from pathlib import Path
 
-import psutil
-
+from herdflow.errors import InputError
 from herdflow.levels import LEVELS
+from herdflow.machine import free_memory
 from herdflow.planning.schedule import Schedule
 from herdflow.scenario.loading import Scenario
 from herdflow.scenario.schema import MAX_AGENTS
@@ -23,26 +23,12 @@ _PER_HERDER = 600
 _PER_FRAME = 100
 
 
-def free_memory() -> float:
-    """What the machine, this process's address limit and its container each still allow."""
-    limits = [float(psutil.virtual_memory().available)]
-    with contextlib.suppress(ImportError):
-        import resource
-
-        if (cap := resource.getrlimit(resource.RLIMIT_AS)[0]) != resource.RLIM_INFINITY:
-            limits.append(cap - psutil.Process().memory_info().vms)
-    with contextlib.suppress(OSError, ValueError):
-        cap = int(Path("/sys/fs/cgroup/memory.max").read_text())
-        limits.append(cap - psutil.Process().memory_info().rss)
-    return min(limits)
+class NoRoomError(InputError):
+    """The work does not fit on this machine now, and may fit on another."""
 
 
 def check_memory(scenario: Scenario, needed: float, cure: str) -> None:
-    needed, free = needed + _LIBRARIES, free_memory()
-    if needed > free:
-        raise scenario.refuse(
-            f"it needs about {_size(needed)} of memory, and {_size(free)} is free; {cure}"
-        )
+    _check_room(scenario, "memory", needed + _LIBRARIES, free_memory(), cure)
 
 
 def check_design(scenario: Scenario) -> None:
@@ -82,10 +68,16 @@ def check_run(scenario: Scenario, herders: int | None, scale: int, frames: Path 
 
 def check_disk(scenario: Scenario, folder: Path, needed: float, cure: str) -> None:
     existing = next(p for p in (folder.absolute(), *folder.absolute().parents) if os.path.exists(p))
-    if needed > (free := shutil.disk_usage(existing).free):
-        raise scenario.refuse(
-            f"it needs about {_size(needed)} of disk, and {_size(free)} is free; {cure}"
-        )
+    with contextlib.suppress(OSError):
+        disk = shutil.disk_usage(existing)
+        if disk.total:  # some network and FUSE file systems give no size
+            _check_room(scenario, "disk", needed, disk.free, cure)
+
+
+def _check_room(scenario: Scenario, kind: str, needed: float, free: float, cure: str) -> None:
+    if needed > free:
+        message = f"it needs about {_size(needed)} of {kind}, and {_size(free)} is free; {cure}"
+        raise NoRoomError(f"{scenario.title}: {message}")
 
 
 def cell_count(scenario: Scenario) -> float:
