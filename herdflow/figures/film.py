@@ -12,7 +12,7 @@ import xarray as xr
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from PIL import Image
 
-from herdflow.errors import RunError
+from herdflow.errors import RunError, warn
 from herdflow.figures import canvas, overview
 from herdflow.figures.state import StateView
 from herdflow.storage.folder import replacing
@@ -69,7 +69,19 @@ def _gif(pictures: Iterator[Image.Image], path: Path, fps: int) -> None:
     reduced = (
         p.quantize(128, Image.Quantize.MAXCOVERAGE, dither=Image.Dither.NONE) for p in pictures
     )
-    next(reduced).save(path, save_all=True, append_images=reduced, duration=1000 / fps, loop=0)
+    delay = _gif_delay(fps)
+    next(reduced).save(path, save_all=True, append_images=reduced, duration=delay, loop=0)
+
+
+def _gif_delay(fps: int) -> int:
+    """Milliseconds a frame. A GIF counts in tens of them, and viewers slow down less than 20."""
+    delay = min(range(20, 1001, 10), key=lambda delay: abs(1000 / delay - fps))
+    if delay * fps != 1000:
+        warn(
+            f"a GIF cannot show {fps} frames a second, so this one shows {1000 / delay:.4g}; "
+            "an .mp4 can"
+        )
+    return delay
 
 
 def _mp4(pictures: Iterator[Image.Image], path: Path, fps: int) -> None:

@@ -45,6 +45,15 @@ def test_every_level_makes_a_film(cli, level):
         assert (np.array(film.convert("RGB"))[:, : film.width // 2] != first).any()
 
 
+def test_a_gif_takes_the_nearest_rate_that_it_can_and_says_so(cli):
+    cli("run paper --out r --no-plot", *SHORT)
+    for fps, delay, shown in ((25, 40, None), (15, 70, "14.29"), (40, 30, "33.33")):
+        said = cli(f"animate r/result.nc --frames 2 --fps {fps}").err
+        assert f"shows {shown}" in said if shown else said == ""
+        with Image.open("r/result.gif") as film:
+            assert film.info["duration"] == delay
+
+
 def test_out_picks_the_format(cli, refused, here, monkeypatch):
     cli("run paper --out r --no-plot", *SHORT)
     for name, magic in (("a.pdf", b"%PDF"), ("new/b.svg", b"<?xml"), ("c.PNG", b"\x89PNG")):
