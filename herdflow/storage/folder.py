@@ -12,17 +12,19 @@ import os
 import re
 import shlex
 import shutil
+import threading
 import time
 from collections.abc import Collection, Iterable, Iterator
 from pathlib import Path
 from typing import Any
 
-from filelock import FileLock, Timeout
+from filelock import Timeout
 
 from herdflow.errors import InputError, cause
 from herdflow.inputs.text import kind_of
 from herdflow.scenario.files import INPUTS, STORED_NAME, InputFile
 from herdflow.scenario.loading import BUILTINS
+from herdflow.storage.filesystem import lock, sync, unlock
 from herdflow.version import FORMAT_VERSION, check_format
 
 WORK = "unfinished.herdflow"
@@ -52,11 +54,11 @@ def _new_folder(title: str, command: str) -> Path:
 @contextlib.contextmanager
 def replacing(path: Path) -> Iterator[Path]:
     """A temporary path, whose file takes the place of `path` once it is whole and on the disk."""
-    partial = path.with_name(f".partial-{os.getpid()}{path.suffix}")
+    partial = path.with_name(f".partial-{os.getpid()}-{threading.get_native_id()}{path.suffix}")
     try:
         yield partial
         with partial.open("rb+") as file:
-            os.fsync(file.fileno())
+            sync(file)
         partial.replace(path)
     finally:
         with contextlib.suppress(OSError):
@@ -129,21 +131,25 @@ class Folder:
 
     def __init__(self, path: Path, force: bool = False) -> None:
         self.path, self.work, self._force = path, path / WORK, force
-        self._lock = FileLock(path / _LOCK, timeout=0)
         self._made: list[Path] = []
+        self.keeps_job = False
+        """Whether the job can still be resumed after its results are published."""
 
     def __enter__(self) -> Folder:
         self._made = [p for p in (self.path, *self.path.parents) if not os.path.lexists(p)]
         try:
             self.path.mkdir(parents=True, exist_ok=True)
-            self._lock.acquire()
-        except Timeout:
+            self._lock = lock(self.path / _LOCK)
+        except Timeout as error:
             raise InputError(
-                f"another process is writing to {self.path}; wait for it, or choose another --out"
+                f"another process is writing to {self.path}; wait for it, or choose another --out. "
+                f"If none is, delete {error.lock_file}"
             ) from None
         except OSError as error:
+            self._remove_if_empty()
+            name = self.path / _LOCK if os.path.lexists(self.path / _LOCK) else self.path
             raise InputError(
-                f"cannot write to {self.path}: {cause(error)}; choose another --out"
+                f"cannot write to {name}: {cause(error)}; choose another --out"
             ) from None
         return self
 
@@ -152,9 +158,10 @@ class Folder:
             shutil.rmtree(self.work, ignore_errors=True)
         elif error and not isinstance(error, InputError):
             error.add_note(f"go on with: herdflow resume {shlex.quote(str(self.path))}")
-        with contextlib.suppress(OSError):
-            (self.path / _LOCK).unlink()
-        self._lock.release()
+        unlock(self._lock)
+        self._remove_if_empty()
+
+    def _remove_if_empty(self) -> None:
         with contextlib.suppress(OSError):
             for made in self._made:
                 made.rmdir()
@@ -183,7 +190,9 @@ class Folder:
         try:
             job = json.loads(path.read_bytes())
             version = job["format_version"]
-        except (OSError, ValueError, KeyError, TypeError):
+        except OSError as error:
+            raise InputError(f"cannot read {path}: {cause(error)}") from None
+        except (ValueError, KeyError, TypeError):
             raise InputError(f"{path} is damaged; start again with --force") from None
         check_format(version, path)
         return dict(job)
@@ -205,5 +214,6 @@ class Folder:
             for file in (*old, *(self.path / name for name in stale)):
                 if file.relative_to(self.path).as_posix() not in (*names, *copies):
                     file.unlink(missing_ok=True)
-        (self.work / _JOB).unlink(missing_ok=True)
+        if not self.keeps_job:
+            (self.work / _JOB).unlink(missing_ok=True)
         return [self.path / name for name in dict.fromkeys((*names, *copies))]

@@ -5,8 +5,8 @@ without pickles, says how many of them count, and is replaced in one step. Whene
 dies, the two agree.
 """
 
+import errno
 import json
-import os
 import zipfile
 from collections.abc import Iterator
 from pathlib import Path
@@ -15,7 +15,8 @@ import numpy as np
 
 from continuum.simulation import Arrays
 from continuum.space.box import Array
-from herdflow.errors import InputError
+from herdflow.errors import InputError, cause
+from herdflow.storage.filesystem import sync
 from herdflow.storage.folder import replacing
 from herdflow.version import FORMAT_VERSION, check_format
 
@@ -50,7 +51,10 @@ class Journal:
                     raise EOFError
         except InputError:
             raise
-        except (OSError, EOFError, KeyError, ValueError, zipfile.BadZipFile):
+        except (OSError, EOFError, KeyError, ValueError, zipfile.BadZipFile) as error:
+            if isinstance(error, OSError) and error.errno not in (None, errno.ENOENT, errno.EINVAL):
+                name = error.filename or self._checkpoint
+                raise InputError(f"cannot read {name}: {cause(error)}") from None
             raise InputError(
                 f"{self._checkpoint} or the frames beside it are damaged or cut short; delete the "
                 "checkpoint to resume from the start"
@@ -69,7 +73,7 @@ class Journal:
 
     def checkpoint(self, state: Arrays, seconds: float) -> None:
         with self._frames.open("ab") as file:
-            os.fsync(file.fileno())
+            sync(file)
         layout = json.dumps([(name, self.record[name].shape) for name in self.record.names or ()])
         with replacing(self._checkpoint) as partial, partial.open("wb") as file:
             ours = {"format_version": FORMAT_VERSION, "frames": self.count, "seconds": seconds}

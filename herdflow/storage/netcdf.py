@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import errno
 import io
 import os
 from collections.abc import Iterable
@@ -15,6 +16,7 @@ import xarray as xr
 from continuum.space.box import Array
 from herdflow.errors import InputError, cause, printable
 from herdflow.scenario.loading import Scenario
+from herdflow.storage.filesystem import NOT_OFFERED, check_room
 from herdflow.storage.folder import OUTPUTS, holds_job, replacing
 from herdflow.version import FORMAT_VERSION, __version__, check_format
 
@@ -56,17 +58,14 @@ def write(
     with replacing(path) as partial:
         with partial.open("wb") as file:
             file.write(buffer.getbuffer())
-            if streamed and hasattr(os, "posix_fallocate"):
-                file.flush()
-                room = sum(v.size * 8 for v in streamed.values()) + 2**16
-                os.posix_fallocate(file.fileno(), file.tell(), room)
-                file.truncate(file.tell())
+            if streamed:
+                check_room(file, sum(v.size * 8 for v in streamed.values()) + 2**16)
         if streamed:
             _stream(partial, streamed, chunks)
 
 
 def _stream(path: Path, variables: dict[str, xr.Variable], chunks: Iterable[Array]) -> None:
-    with h5netcdf.File(path, "a") as file:
+    with h5netcdf.File(path, "a", locking=False) as file:  # nobody else knows this file yet
         for name, template in variables.items():
             for dimension, size in template.sizes.items():
                 if dimension not in file.dimensions:
@@ -96,13 +95,9 @@ def open_result(path: Path) -> xr.Dataset:
     if not _HDF5.startswith(start):
         raise foreign
     try:
-        dataset = xr.open_dataset(
-            path, engine="h5netcdf", phony_dims="sort", cache=False, decode_times=False
-        )
-    except (OSError, ValueError, KeyError, RuntimeError):
-        raise InputError(
-            f"{path} is cut short or damaged; copy it again, or repeat the run"
-        ) from None
+        dataset = _open(path)
+    except (OSError, ValueError, KeyError, RuntimeError) as error:
+        raise InputError(_why_unreadable(path, error)) from None
     try:
         if "format_version" not in dataset.attrs or "herdflow_version" not in dataset.attrs:
             raise foreign
@@ -114,6 +109,25 @@ def open_result(path: Path) -> xr.Dataset:
         raise
     dataset.attrs["title"] = printable(str(dataset.attrs.get("title", path.name)))
     return dataset
+
+
+def _open(path: Path) -> xr.Dataset:
+    options: dict[str, Any] = {"phony_dims": "sort", "cache": False, "decode_times": False}
+    try:
+        return xr.open_dataset(path, engine="h5netcdf", **options)
+    except OSError as error:
+        # Locks may not be offered, or this process may have the file open without one.
+        if error.errno not in NOT_OFFERED and "locking flag" not in str(error):
+            raise
+    return xr.open_dataset(path, engine="h5netcdf", driver_kwds={"locking": False}, **options)
+
+
+def _why_unreadable(path: Path, error: Exception) -> str:
+    if isinstance(error, BlockingIOError) or "already open" in str(error):
+        return f"{path} is open for writing in another program; close it there"
+    if isinstance(error, OSError) and error.errno and error.errno != errno.EINVAL:
+        return f"cannot read {path}: {os.strerror(error.errno).lower()}"
+    return f"{path} is cut short or damaged; copy it again, or repeat the run"
 
 
 def read_result(path: Path) -> xr.Dataset:
