@@ -52,13 +52,13 @@ class InputFile:
     _read: dict[Any, Any] = field(default_factory=dict, compare=False, repr=False)
 
     @classmethod
-    def of(cls, value: Any, key: str) -> InputFile:
+    def of(cls, value: Any, key: str, image: bool = False) -> InputFile:
         """From what a file for this key would hold: an array, a table or a list."""
         import numpy as np
 
         from herdflow.scenario.objects import as_file
 
-        suffix, data = as_file(value, image=key == "goal.mask")
+        suffix, data = as_file(value, image)
         is_short = suffix == ".npy" and len(data) < 20_000
         rows = np.load(io.BytesIO(data)).tolist() if is_short else None
         return cls("", data, key.replace(".", "_") + suffix, rows)

@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
+import contextlib
 import difflib
 import itertools
 import os
 import re
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -16,18 +17,26 @@ from herdflow.errors import InputError, printable, warn
 from herdflow.inputs.text import read_toml
 from herdflow.scenario.files import MAX_SCENARIO_BYTES, InputFile, plain, read_bytes
 from herdflow.scenario.render import render, spell
-from herdflow.scenario.rules import conflicts
-from herdflow.scenario.schema import FILE_KEYS, KEYS, TABLES, Tables, defaults
+from herdflow.scenario.rules import conflicts, idle_keys
+from herdflow.scenario.schema import (
+    FILE_KEYS,
+    KEYS,
+    REGION_KEYS,
+    SHAPE_KEYS,
+    TABLES,
+    Tables,
+    defaults,
+)
+from herdflow.scenario.shapes import Shape
 from herdflow.scenario.values import listing, nearest
 
 _BUILTIN = Path(__file__).parent / "builtin"
 BUILTINS = tuple(sorted(path.stem for path in _BUILTIN.glob("*.toml")))
 _KINDS = "targets", "herders"
 _DISC = "goal.center", "goal.radius"
-_SHAPES = "goal.polygon", "goal.mask"
 
 Given = dict[str, Any]
-"""Values by dotted key, as they were written. A file stands as an `InputFile`."""
+"""Values by dotted key, as written. A file stands as an `InputFile`, and a shape as a `Shape`."""
 
 
 class Scenario(Tables):
@@ -46,6 +55,15 @@ class Scenario(Tables):
         value = self.given.get(key)
         return value if isinstance(value, InputFile) else None
 
+    def shape(self, key: str) -> Any:
+        """The valid shapely geometry of a key that takes a shape, or None if it is not given."""
+        if key not in SHAPE_KEYS:
+            raise KeyError(f"{key} takes no shape; {listing(SHAPE_KEYS)} does")
+        if key not in self.given:
+            return None
+        with _about(self.title, key):
+            return self.given[key].geometry(self.domain.size, self.domain.center)
+
     def positions(self, kind: str) -> Any:
         """Where the "targets" or "herders" start, if a file says so."""
         return _positions(self.given, kind)
@@ -59,11 +77,12 @@ class Scenario(Tables):
         `stored` names files by their copies in a result folder. Unless `full`, defaults stand as
         comments, and so go on following the keys that they depend on.
         """
-        values = defaults(self.given) | _named(self.given, stored)
+        box = _box_of_map(self.given, self.title)
+        values = defaults(self.given | box) | _named(self.given, stored)
         if full:
-            values |= _counts_of_files(self.given)
+            values |= _counts_of_files(self.given) | box
         active = set(values if full else self.given)
-        return render(values, active - set(_DISC if active & set(_SHAPES) else ()))
+        return render(values, active - set(_DISC if active & set(REGION_KEYS) else ()))
 
 
 Source = Scenario | str | os.PathLike[str] | Mapping[str, Any]
@@ -108,7 +127,7 @@ def _read(source: str | os.PathLike[str]) -> tuple[str, Given]:
 def from_text(text: str, title: str) -> Scenario:
     """The scenario that a result carries, with its files left unread."""
     given = _flat(read_toml(text.encode(), title), title)
-    return Scenario(**_validate(given, title), title=title, given=given)
+    return Scenario(**_validate(given | _box_of_map(given, title), title), title=title, given=given)
 
 
 def checked(values: Mapping[str, Any], title: str, folder: Path) -> Given:
@@ -123,12 +142,18 @@ def checked(values: Mapping[str, Any], title: str, folder: Path) -> Given:
             except InputError as error:
                 others = f"; or give {listing(words)}{nearest(name, words)}" if words else ""
                 raise InputError(f"{title}: {key}: {error}{others}") from None
+    for key in SHAPE_KEYS:
+        if given.get(key) is not None:
+            with _about(title, key):
+                given[key] = given[key].read(folder)
     return given
 
 
 def merge(given: Given, overrides: Given) -> Given:
     """`overrides` win. A new region replaces the old one, whatever its kind."""
-    dropped = _SHAPES + _DISC if any(overrides.get(key) is not None for key in _SHAPES) else ()
+    dropped = (
+        REGION_KEYS + _DISC if any(overrides.get(key) is not None for key in REGION_KEYS) else ()
+    )
     merged = {key: value for key, value in given.items() if key not in dropped} | overrides
     return {key: value for key, value in merged.items() if value is not None}
 
@@ -139,14 +164,22 @@ def build(title: str, given: Given) -> Scenario:
         if given.get(key, "auto") not in (count, "auto"):
             file = given[key.replace("count", "start")]
             warn(f"{key} is {count}, the rows of {file.name}, and not {given[key]}")
-    if given.keys() & _SHAPES and (unused := [key for key in _DISC if given.pop(key, None)]):
-        warn(f"the polygon or mask replaces the disc, so {' and '.join(unused)} can be removed")
+    if given.keys() & REGION_KEYS and (unused := [key for key in _DISC if given.pop(key, None)]):
+        warn(
+            f"a polygon, mask or shape replaces the disc, so {' and '.join(unused)} can be removed"
+        )
     for kind, name in itertools.product(_KINDS, ("columns", "frame")):
         if f"{kind}.{name}" in given and f"{kind}.count" not in counts:
             warn(f"{kind}.{name} has no effect, since {kind}.start is not a file")
-    scenario = Scenario(**_validate(given | counts, title), title=title, given=given)
+    tables = _validate(given | counts | _box_of_map(given, title), title)
+    scenario = Scenario(**tables, title=title, given=given)
     for message in conflicts(scenario):
         raise scenario.refuse(message)
+    for message in idle_keys(scenario):
+        warn(message)
+    for key in SHAPE_KEYS:
+        if scenario.shape(key) is not None:
+            given[key].advise(scenario.domain.size)
     return scenario
 
 
@@ -154,7 +187,7 @@ def replaced(given: Given) -> dict[str, str]:
     """The keys that have no effect, each with the key that takes its place."""
     starts = [kind for kind in _KINDS if isinstance(given.get(f"{kind}.start"), InputFile)]
     counts = {f"{kind}.count": f"{kind}.start" for kind in starts}
-    return counts | {key: shape for shape in _SHAPES if shape in given for key in _DISC}
+    return counts | {key: shape for shape in REGION_KEYS if shape in given for key in _DISC}
 
 
 def _positions(given: Given, kind: str) -> Any:
@@ -168,15 +201,31 @@ def _counts_of_files(given: Given) -> dict[str, int]:
     return {f"{kind}.count": len(rows) for kind, rows in starts.items() if rows is not None}
 
 
+def _box_of_map(given: Given, title: str) -> Given:
+    if "domain.map" not in given:
+        return {}
+    with _about(title, "domain.map"):
+        return given["domain.map"].box(given.get("domain.size"), given.get("domain.center"))
+
+
+@contextlib.contextmanager
+def _about(title: str, key: str) -> Iterator[None]:
+    try:
+        yield
+    except ValueError as error:
+        raise InputError(f"{title}: {key}: {error}") from None
+
+
 def _value(key: str, value: Any, title: str) -> Any:
+    if key in SHAPE_KEYS and value is not None:
+        with _about(title, key):
+            return Shape.of(value, key)
     is_content = hasattr(value, "__array_interface__") or hasattr(value, "__array__")
     is_content = isinstance(value, list | tuple) or (is_content and not isinstance(value, str))
     if key not in FILE_KEYS or not is_content:
         return plain(value)
-    try:
-        return InputFile.of(value, key)
-    except ValueError as error:
-        raise InputError(f"{title}: {key}: {error}") from None
+    with _about(title, key):
+        return InputFile.of(value, key, image=key == "goal.mask")
 
 
 def _flat(values: Mapping[str, Any], title: str, prefix: str = "") -> Given:
@@ -214,12 +263,15 @@ def _nearest_key(key: str) -> str:
 
 
 def _named(given: Given, stored: bool) -> dict[str, Any]:
-    return {k: v.spelled(stored) if isinstance(v, InputFile) else v for k, v in given.items()}
+    return {
+        k: v.spelled(stored) if isinstance(v, InputFile | Shape) else v for k, v in given.items()
+    }
 
 
 def _validate(given: Given, title: str) -> dict[str, Any]:
     names = {k: v.path or v.name for k, v in given.items() if isinstance(v, InputFile)}
-    values = defaults(given) | given | names
+    shapes = {k: v.spelled(stored=False) for k, v in given.items() if isinstance(v, Shape)}
+    values = defaults(given) | given | names | shapes
     nested: dict[str, dict[str, Any]] = {table: {} for table in TABLES}
     for key, value in values.items():
         table, name = key.split(".")

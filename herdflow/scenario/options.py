@@ -5,7 +5,10 @@ from typing import Any
 
 from herdflow.errors import InputError
 from herdflow.inputs.text import read_toml
-from herdflow.scenario.schema import FILE_KEYS
+from herdflow.scenario.schema import FILE_KEYS, SHAPE_KEYS
+
+_QUOTED = r""""[^"]*"|'[^']*'"""
+_ITEM = re.compile(rf"""{_QUOTED}|(?<=[\[,=])([^\[\]{{}},="']+)(?=[\]}},])""")
 
 
 def parse_settings(settings: list[str]) -> dict[str, Any]:
@@ -22,8 +25,9 @@ def parse_variations(variations: list[str]) -> dict[str, list[Any]]:
         if key in result:
             raise InputError(f"--vary names {key} twice; give all its values at once")
         pieces, depth = [""], 0
-        for token in re.findall(r""""[^"]*"|'[^']*'|.""", text, re.DOTALL):
-            depth += (token == "[") - (token == "]")
+        opening, closing = ("[{(", "]})") if key in SHAPE_KEYS else ("[", "]")
+        for token in re.findall(f"{_QUOTED}|.", text, re.DOTALL):
+            depth += (token in opening) - (token in closing)
             if token == "," and depth == 0:
                 pieces.append("")
             else:
@@ -45,9 +49,17 @@ def _value(key: str, text: str) -> Any:
     """TOML if it is that, and else a string. Brackets may hold bare words, as in [pi, 2*pi]."""
     if key in FILE_KEYS and not text.startswith(("'", '"', "[[")):
         return text
-    quoted = re.sub(r"""(?<=[\[,])\s*([^\[\],"']*pi[^\[\],"']*)(?=[\],])""", r'"\1"', text)
+    if key in SHAPE_KEYS and not text.startswith(("'", '"', "[", "{")):
+        return text
+    quoted = _ITEM.sub(_quoted_if_word, text)
     try:
         parsed = read_toml(f"value = {quoted}".encode(errors="replace"), key)
     except InputError:
         return text
     return parsed["value"] if len(parsed) == 1 else text
+
+
+def _quoted_if_word(item: re.Match[str]) -> str:
+    """A number with pi, or the name of a file."""
+    word = (item[1] or "").strip()
+    return f"'{word}'" if re.search(r"pi|\.[A-Za-z]\w*$", word) else item[0]

@@ -1,7 +1,7 @@
 """Writing a scenario as commented TOML."""
 
 import json
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from typing import Any
 
 from herdflow.scenario.schema import KEYS
@@ -17,6 +17,8 @@ def spell(value: Any) -> str:
     """A value as TOML."""
     if isinstance(value, list | tuple):
         return "[" + ", ".join(map(spell, value)) + "]"
+    if isinstance(value, Mapping):
+        return "{" + ", ".join(f"{name} = {spell(item)}" for name, item in value.items()) + "}"
     if isinstance(value, str) and "\\" in value and "'" not in value and value.isprintable():
         return f"'{value}'"
     if isinstance(value, str | bool):

@@ -1,10 +1,19 @@
 """What keys require of each other."""
 
 from collections.abc import Iterator
+from operator import attrgetter
 
 from herdflow.laws import LAWS, Law
 from herdflow.levels import LEVELS
-from herdflow.scenario.schema import MAX_AGENTS, MAX_ASPECT, MAX_CELLS, MAX_STEPS, Tables
+from herdflow.scenario.schema import (
+    MAX_AGENTS,
+    MAX_ASPECT,
+    MAX_CELLS,
+    MAX_STEPS,
+    REGION_KEYS,
+    WALL_KEYS,
+    Tables,
+)
 
 
 def conflicts(s: Tables) -> Iterator[str]:
@@ -22,9 +31,11 @@ def conflicts(s: Tables) -> Iterator[str]:
             )
     if not any(s.kernel.strength) and LAWS[s.control.law].follows_design:
         yield "kernel.strength is 0, so no design can hold the targets; give another strength"
-    if s.goal.polygon and s.goal.mask:
-        yield "goal.polygon and goal.mask both give the region; keep one"
-    if not (s.goal.polygon or s.goal.mask) and 4 * s.goal.radius**2 >= longer**2 + shorter**2:
+    for key in _given(s, WALL_KEYS) if s.domain.boundary == "periodic" else ():
+        yield f'{key} needs walls, and domain.boundary is "periodic"; remove it, or give "walls"'
+    if len(regions := _given(s, REGION_KEYS)) > 1:
+        yield f"{regions[0]} and {regions[1]} both give the region; keep one"
+    if not regions and 4 * s.goal.radius**2 >= longer**2 + shorter**2:
         yield f"goal.radius = {s.goal.radius:g} covers the whole box; try under {shorter / 2:g}"
     for axis, side in enumerate(s.domain.size):
         along = [corner[axis] for corner in s.goal.polygon or [(0, 0)]]
@@ -51,6 +62,20 @@ def conflicts(s: Tables) -> Iterator[str]:
             f"control.bandwidth = {s.control.bandwidth:g} needs a mesh beyond the limit of "
             f"{MAX_CELLS} cells a side; give at least {least * 1.01:.3g}"
         )
+
+
+def idle_keys(s: Tables) -> Iterator[str]:
+    """Messages about keys that others leave with no effect."""
+    for kind, agents in (("targets", s.targets), ("herders", s.herders)):
+        if agents.area is not None and agents.start not in ("uniform", "lattice"):
+            yield f'{kind}.area has no effect, since {kind}.start is not "uniform" or "lattice"'
+    for table, images in (("kernel", s.kernel.images), ("actual", s.actual.images)):
+        if s.domain.boundary == "walls" and images not in (None, "all", 0):
+            yield f"{table}.images has no effect, since there are no images between walls"
+
+
+def _given(s: Tables, keys: tuple[str, ...]) -> list[str]:
+    return [key for key in keys if attrgetter(key)(s) is not None]
 
 
 def run_conflicts(s: Tables, law: Law) -> Iterator[str]:

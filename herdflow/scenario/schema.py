@@ -24,6 +24,9 @@ FILE_KEYS = {
     "goal.density": DENSITIES,
 }
 """The keys that may name a file, and the words that they take instead."""
+WALL_KEYS = "domain.obstacles", "domain.map"
+REGION_KEYS = "goal.polygon", "goal.mask", "goal.shape"
+"""Each takes the place of the goal's disc."""
 
 
 def key(default: Any, meaning: str, *, example: Any = None, scales: bool = False) -> Any:
@@ -45,6 +48,10 @@ _rings = PlainValidator(v.word_or("all", v.whole(0, 10)))
 _START = '"uniform", "lattice", "desired", or a file or list of positions, which sets the count'
 Columns = Annotated[Any, PlainValidator(v.pair(v.column))]
 Frame = Annotated[Any, PlainValidator(v.frame)]
+Boolean = Annotated[bool, PlainValidator(v.boolean)]
+_SHAPE = "shape"
+Shaped = Annotated[Any, _SHAPE]
+"""A SHAPE as a scenario's text gives it. `Scenario.shape` has its geometry."""
 
 
 class Table(BaseModel):
@@ -52,7 +59,15 @@ class Table(BaseModel):
 
 
 class Domain(Table):
-    size: Sides = key("2*pi", "the periodic box, about the origin; or [width, height]")
+    size: Sides = key("2*pi", "of the box, or [width, height]; a map gives its own")
+    center: Vector = key([0, 0], "of the box; a map gives its own")
+    boundary: Annotated[str, PlainValidator(v.word(("periodic", "walls")))] = key(
+        "periodic", '"periodic", or "walls", which obstacles or a map imply'
+    )
+    obstacles: Shaped = key(
+        None, "a shape that agents cannot enter", example={"center": [2, 2], "radius": 0.5}
+    )
+    map: Shaped = key(None, "a shape: the walkable floor", example="floor.wkt")
 
 
 class Targets(Table):
@@ -61,6 +76,9 @@ class Targets(Table):
     start: Start = key("uniform", _START)
     columns: Columns = key(None, "the start file's columns for x and y", example=["east", "north"])
     frame: Frame = key(None, 'which frame or time of a file of tracks, or "all"', example=0)
+    area: Shaped = key(
+        None, 'a shape in which a "uniform" or "lattice" start is laid', example="pen.wkt"
+    )
 
 
 class Herders(Table):
@@ -70,9 +88,11 @@ class Herders(Table):
     start: Start = key("lattice", "as for targets")
     columns: Columns = key(None, "as for targets", example=["east", "north"])
     frame: Frame = key(None, "as for targets", example=0)
+    area: Shaped = key(None, "as for targets", example="pen.wkt")
     max_speed: Annotated[float | None, PlainValidator(v.positive)] = key(
         None, "a speed limit", example=1.0
     )
+    fly: Boolean = key(False, "true: they pass over obstacles, and stay inside the box")
 
 
 class Kernel(Table):
@@ -88,7 +108,7 @@ class Kernel(Table):
 
 
 class Goal(Table):
-    center: Vector = key([0, 0], "of the disc")
+    center: Vector = key([0, 0], "of the disc; by default that of the box")
     radius: Length = key("pi/2", "of the disc", scales=True)
     polygon: Annotated[Any, PlainValidator(v.corners)] = key(
         None, "corners, in place of the disc", example=[[-1, -1], [1, -1], [0, 1]]
@@ -96,6 +116,7 @@ class Goal(Table):
     mask: Annotated[str | None, PlainValidator(v.file_or())] = key(
         None, "an image in place of the disc; dark is inside, top is +y", example="shape.png"
     )
+    shape: Shaped = key(None, "a shape in place of the disc", example="pen.wkt")
     density: Annotated[str, PlainValidator(v.file_or(*DENSITIES))] = key(
         "von-mises", 'desired targets: "von-mises", "von-mises-printed", or a CSV or NetCDF grid'
     )
@@ -112,13 +133,13 @@ class Control(Table):
         "continuification", f"{v.listing(LAWS)}: herders stand still"
     )
     design: Annotated[str, PlainValidator(v.word(DESIGNS))] = key(
-        "deconvolution", f"{v.listing(DESIGNS)}; by default it follows the goal"
+        "deconvolution", f"{v.listing(DESIGNS)}; by default it follows the goal and the walls"
     )
     gain: Moderate = key(10, "K_H, the rate at which herders take their places")
     bandwidth: Annotated[Any, PlainValidator(v.word_or("auto", v.length))] = key(
         0.4, 'of the Gaussian density estimate; or "auto"', scales=True
     )
-    compensate: Annotated[bool, PlainValidator(v.boolean)] = key(
+    compensate: Boolean = key(
         True, "smooth the reference as the estimate is, which removes its bias"
     )
     feedback: NotNegative = key(0, "g, which sends herders to where targets are in excess")
@@ -147,7 +168,7 @@ class Actual(Table):
 
 
 class Robots(Table):
-    arena: Sides = key([3.2, 2.0], "width and height in metres, about the origin")
+    arena: Sides = key([3.2, 2.0], "width and height in metres; between walls, the box")
     diameter: Length = key(0.11, "of a robot")
     max_speed: Moderate = key(0.2, "in m/s, straight ahead")
     max_turn_rate: Moderate = key(3.636, "in rad/s, on the spot")
@@ -193,6 +214,7 @@ KEYS = {
     for table, model in TABLES.items()
     for name, field in model.model_fields.items()
 }
+SHAPE_KEYS = tuple(name for name, field in KEYS.items() if _SHAPE in field.metadata)
 
 
 def defaults(given: dict[str, Any]) -> dict[str, Any]:
@@ -205,6 +227,12 @@ def defaults(given: dict[str, Any]) -> dict[str, Any]:
     for name, field in KEYS.items():
         if field.json_schema_extra["scales"] and scale != 1:
             result[name] = (v.as_number(field.default) or 0) * scale
-    if "goal.polygon" in given or "goal.mask" in given:
+    result["goal.center"] = given.get("domain.center", result["goal.center"])
+    if given.keys() & WALL_KEYS:
+        result["domain.boundary"] = "walls"
+    has_walls = (result | given)["domain.boundary"] == "walls"
+    if has_walls:
+        result["robots.arena"] = (result | given)["domain.size"]
+    if has_walls or given.keys() & REGION_KEYS:
         result["control.design"] = "containment"
     return result

@@ -10,6 +10,11 @@ Reader = Callable[[Any], Any]
 
 _FACTOR = r"(?:pi|π|(?:\d+\.?\d*|\.\d+)(?:e[-+]?\d+)?)"
 _PRODUCT = re.compile(rf"\s*[-+]?\s*{_FACTOR}(?:\s*[*/]\s*{_FACTOR})*\s*", re.IGNORECASE | re.ASCII)
+_WKT = re.compile(r"\s*(SRID=\d+;\s*)?[A-Z]+(\s+[ZM]+)?(\s*\(|\s+EMPTY\s*$)", re.IGNORECASE)
+
+SHAPE = (
+    "a polygon [[x, y], ...], a disc {center = [x, y], radius = r}, WKT, a file, or a list of these"
+)
 
 
 def as_number(value: Any) -> float | None:
@@ -143,6 +148,11 @@ def corners(value: Any) -> tuple[tuple[float, float], ...]:
         return tuple(map(pair(number), value))
     except ValueError:
         raise ValueError(wanted) from None
+
+
+def is_wkt(text: str) -> bool:
+    """Whether it is meant as WKT, unlike the name of a file such as "polygon (2).wkt"."""
+    return bool(_WKT.match(text)) and not re.search(r"\.[A-Za-z]\w*$", text[-20:])
 
 
 def column(value: Any) -> str | int:

@@ -22,8 +22,9 @@ from filelock import Timeout
 
 from herdflow.errors import InputError, cause
 from herdflow.inputs.text import kind_of
-from herdflow.scenario.files import INPUTS, STORED_NAME, InputFile
+from herdflow.scenario.files import INPUTS, STORED_NAME
 from herdflow.scenario.loading import BUILTINS
+from herdflow.scenario.shapes import files_in
 from herdflow.storage.filesystem import lock, sync, unlock
 from herdflow.version import FORMAT_VERSION, check_format
 
@@ -172,11 +173,10 @@ class Folder:
         (self.work / _JOB).unlink(missing_ok=True)
         shutil.rmtree(self.work, ignore_errors=True)
         self.work.mkdir()
-        for file in files:
-            if isinstance(file, InputFile):
-                (self.work / INPUTS).mkdir(exist_ok=True)
-                with replacing(self.work / file.stored_name) as partial:
-                    partial.write_bytes(file.data)
+        for file in files_in(files):
+            (self.work / INPUTS).mkdir(exist_ok=True)
+            with replacing(self.work / file.stored_name) as partial:
+                partial.write_bytes(file.data)
         if scenario is not None:
             write_text(self.work / SCENARIO, scenario)
 

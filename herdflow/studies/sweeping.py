@@ -24,6 +24,7 @@ from herdflow.progress import Report
 from herdflow.scenario.files import InputFile, plain
 from herdflow.scenario.loading import Scenario, build, checked, merge, replaced
 from herdflow.scenario.render import spell
+from herdflow.scenario.shapes import Shape
 from herdflow.scenario.values import as_number
 from herdflow.studies.cluster import MAX_RUNS, Failure, map_runs
 
@@ -67,7 +68,7 @@ class Sweep:
     def as_job(self) -> dict[str, Any]:
         """What `define` needs to make this sweep again, beside the stored scenario."""
         stored = {
-            key: [v.stored_name if isinstance(v, InputFile) else v for v in values]
+            key: [v.spelled(stored=True) if isinstance(v, InputFile | Shape) else v for v in values]
             for key, values in self.values.items()
         }
         return {"vary": stored, "labels": self.labels, "seeds": self.seeds}
@@ -104,11 +105,13 @@ def define(
     return Sweep(base, values, labels, seeds)
 
 
+def _label(given: Any, taken: Any) -> Any:
+    is_content = isinstance(taken, InputFile | Shape) and not isinstance(given, str | os.PathLike)
+    return taken.spelled(stored=True) if is_content else plain(given)
+
+
 def _labels(given: list[Any], taken: list[Any]) -> list[Any]:
-    values = [
-        value.stored_name if isinstance(value, InputFile) and not value.path else plain(text)
-        for text, value in zip(given, taken, strict=True)
-    ]
+    values = list(map(_label, given, taken))
     if all(type(value) is int and abs(value) < 2**63 for value in values):
         return values
     if all(type(value) is bool for value in values):
