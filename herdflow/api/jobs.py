@@ -12,6 +12,7 @@ from herdflow.planning.planner import Own, make_plan
 from herdflow.progress import Report, reporting
 from herdflow.scenario.loading import Source, at_level, load
 from herdflow.storage.folder import OUTPUTS, SCENARIO, WORK, Folder, Out, claimed, holds_job
+from herdflow.storage.old_jobs import current_job
 from herdflow.studies.cluster import connect
 
 if TYPE_CHECKING:
@@ -148,8 +149,8 @@ def resume(
     if not holds_job(path):
         return _finished(path)
     with Folder(path) as held:
-        job = held.read_job()
-        if (needed := job.get("own", "")) != own.names:
+        job = current_job(held)
+        if (needed := job["own"]) != own.names:
             raise InputError(
                 f"{path} was begun with these objects of your own: {needed or 'none'}; pass the "
                 "same to herdflow.resume"

@@ -93,7 +93,7 @@ def choose_axes(table: Table, request: Request) -> tuple[list[int], list[str]]:
     elif table.axes:
         axes, note = list(table.axes), table.note
     else:
-        axes, plainly = _named(table, request) or _unnamed(table, request)
+        axes, plainly = _named(table, request) or unnamed_axes(table, request)
         if not plainly:
             note = f"{' and '.join(repr(table.label(j)[:60]) for j in axes)} were read as x and y"
     labels = [table.label(j) for j in axes]
@@ -159,7 +159,7 @@ def _cure(request: Request) -> str:
     return f"set {request.table}.columns to the names of x and y, or their numbers counted from 1"
 
 
-def _unnamed(table: Table, request: Request) -> tuple[list[int], bool]:
+def unnamed_axes(table: Table, request: Request) -> tuple[list[int], bool]:
     """Return the two columns that can only be x and y, or say why there are none."""
     columns, count = table.filled(), table.count
     labels = [cells.plain(table.label(j)) for j in columns]

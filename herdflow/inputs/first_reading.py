@@ -1,0 +1,41 @@
+"""What a file meant before tracks, image axes and ESRI grids were known, for work begun then."""
+
+import io
+
+import numpy as np
+
+from herdflow.errors import InputError
+from herdflow.inputs import cells
+from herdflow.inputs.columns import unnamed_axes
+from herdflow.inputs.esri import is_esri
+from herdflow.inputs.positions import read_positions
+from herdflow.inputs.records import Request
+from herdflow.inputs.tables import find_rows, read_table
+from herdflow.inputs.text import decode
+
+
+def restated(data: bytes, name: str, is_density: bool) -> tuple[str, bytes] | None:
+    """The ending and content of a file that means now what this one meant, if this one does not."""
+    try:
+        rows = find_rows(decode(data, name), name)
+        table = read_table(rows, name)
+        if is_density:  # an ESRI grid was a matrix under a title
+            return (".txt", "\n".join(table.rows).encode()) if is_esri(rows) else None
+        if cells.names_axes(table.labels):
+            axes = cells.find_axis(table.labels, "x") + cells.find_axis(table.labels, "y")
+        else:
+            axes = unnamed_axes(table, Request(name))[0]
+        positions = table.numbers(axes)
+    except InputError:  # it had no meaning
+        return None
+    if len(axes) > 2 or _still_gives(positions, data, name):
+        return None
+    np.save(buffer := io.BytesIO(), positions)
+    return ".npy", buffer.getvalue()
+
+
+def _still_gives(positions: np.ndarray, data: bytes, name: str) -> bool:
+    try:
+        return np.array_equal(read_positions(data, name), positions)
+    except InputError:
+        return False
