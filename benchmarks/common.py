@@ -6,6 +6,7 @@ import sys
 import tempfile
 import time
 from collections.abc import Callable, Iterable, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -14,7 +15,9 @@ import herdflow
 from continuum import Simulation
 from herdflow.planning.plan import Plan
 from herdflow.planning.planner import make_plan
-from herdflow.studies.cluster import Failure, connect, map_runs
+from herdflow.studies.cluster import connect
+from herdflow.studies.dispatch import map_runs
+from herdflow.studies.worker import Failure
 
 SEEDS = 16
 
@@ -92,9 +95,13 @@ def measure(name: str, overrides: dict[str, Any]) -> dict[str, float]:
     }
 
 
+def _job(function: Callable[..., Any], jobs: dict[Any, tuple[Any, ...]], label: Any) -> Any:
+    return function(*jobs[label])
+
+
 def on_all_cores(function: Callable[..., Any], jobs: dict[Any, tuple[Any, ...]]) -> dict[Any, Any]:
     with connect(len(jobs)) as client:
-        results = dict(map_runs(client, function, jobs.items()))
+        results = dict(map_runs(client, partial(_job, function, jobs), jobs))
     if failures := [result for result in results.values() if isinstance(result, Failure)]:
         raise RuntimeError(failures[0].reason)
     return results

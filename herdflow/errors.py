@@ -4,6 +4,9 @@ import contextlib
 import warnings
 from collections.abc import Iterator
 from contextvars import ContextVar
+from typing import Any
+
+from herdflow.sharing import shared
 
 _collected: ContextVar[list[str] | None] = ContextVar("collected", default=None)
 
@@ -36,6 +39,33 @@ def collected() -> Iterator[list[str]]:
         yield notes
     finally:
         _collected.reset(token)
+
+
+@contextlib.contextmanager
+def collected_with_notices() -> Iterator[list[str]]:
+    """As `collected`, and with the libraries' `ComputationWarning`s in the list too."""
+    from continuum.notices import ComputationWarning
+
+    with _diverting_notices(), collected() as notes:
+        # By default Python would report a notice in the first run that meets it, and in no other.
+        warnings.simplefilter("always", ComputationWarning)
+        yield notes
+
+
+@shared
+@contextlib.contextmanager
+def _diverting_notices() -> Iterator[None]:
+    from continuum.notices import ComputationWarning
+
+    def divert(message: Warning | str, category: type[Warning], *place: Any, **named: Any) -> None:
+        if issubclass(category, ComputationWarning) and _collected.get() is not None:
+            warn(str(message))
+        else:
+            show(message, category, *place, **named)
+
+    with warnings.catch_warnings():
+        show, warnings.showwarning = warnings.showwarning, divert
+        yield
 
 
 def cause(error: OSError) -> str:

@@ -1,4 +1,5 @@
 import json
+import multiprocessing
 import os
 import subprocess
 import sys
@@ -81,3 +82,20 @@ def spawn(here):
     for process in started:
         process.kill()
         process.wait()
+
+
+@pytest.fixture
+def fork(here):
+    """Runs Python statements in a process that starts at once, with the libraries imported."""
+    context, started = multiprocessing.get_context("forkserver"), []
+    context.set_forkserver_preload(["xarray", "distributed", "herdflow.studies.running"])
+
+    def start(code):
+        started.append(context.Process(target=exec, args=(code, {})))
+        started[-1].start()
+        return started[-1]
+
+    yield start
+    for process in started:
+        process.kill()
+        process.join()

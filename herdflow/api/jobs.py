@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+import shlex
 from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -107,7 +108,7 @@ def _finish_sweep(
 
     cells: sweeping.Cells = sweeping.StoredCells(folder.work) if folder else []
     with reporting(progress, f"{grid.size} runs") as report:
-        sweeping.run_missing(grid, cells, client, report)
+        retries = sweeping.run_missing(grid, cells, client, report)
 
     from herdflow.api.results import publish
     from herdflow.studies.sweep_results import gather, write_table
@@ -115,6 +116,7 @@ def _finish_sweep(
     result = gather(grid, cells)
     if folder:
         result.attrs["scenario"] = grid.base.to_toml(stored=True, full=False)
+        folder.keeps_job = retries > 0
         write_table(folder.work / OUTPUTS["sweep"][2], result)
         publish(folder, result, plot)
     reasons = list(filter(None, result.failure.values.ravel()))
@@ -122,6 +124,11 @@ def _finish_sweep(
         raise _with_result(RunError(f"every run failed, the first with: {reasons[0]}"), result)
     if reasons:
         warn(f"{len(reasons)} of {grid.size} runs failed, the first with: {reasons[0]}")
+    if retries and folder:
+        warn(
+            f"the scenario is not at fault in {retries} of them, which "
+            f"`herdflow resume {shlex.quote(str(folder.path))}` tries again"
+        )
     return result
 
 

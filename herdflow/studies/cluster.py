@@ -1,37 +1,35 @@
-"""Many runs on Dask: on a cluster of this machine's cores, or on one that is already running."""
+"""A Dask cluster of this machine's cores, or one that is already running and must be checked."""
 
 from __future__ import annotations
 
+import ast
 import contextlib
-import itertools
 import logging
+import multiprocessing
 import os
+import sys
 import tempfile
-from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass
+import threading
+import traceback
+from collections.abc import Iterable, Iterator
+from importlib.machinery import ModuleSpec
+from pathlib import Path
 from typing import Any
 
-from herdflow.blas import reproducibly
-from herdflow.errors import InputError, RunError, warn
-from herdflow.progress import interrupted
+from herdflow.errors import InputError, warn
+from herdflow.machine import cores
+from herdflow.sharing import shared
+from herdflow.studies.worker import Identity, identity
 
 MAX_RUNS = 10**5
-_IN_FLIGHT = 512
 _CONNECT_SECONDS = 5
 _WORKER_ENVIRONMENT = dict.fromkeys(
     ("NUMBA_NUM_THREADS", "OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1"
 )
 
 
-@dataclass(frozen=True)
-class Failure:
-    """A run that gave no result."""
-
-    reason: str
-
-
-def cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+class OtherHerdflowError(InputError):
+    """A worker or the scheduler has other code than this process."""
 
 
 @contextlib.contextmanager
@@ -45,51 +43,120 @@ def connect(runs: int, workers: int | None = None, scheduler: str | None = None)
     if workers is not None and workers < 1:
         raise InputError(f"--workers must be 1 or more, and is {workers}")
     workers = min(workers or cores(), runs)
-    if scheduler is None and workers == 1:
+    # A daemon, such as a member of a multiprocessing.Pool, may not start processes.
+    if scheduler is None and (workers == 1 or multiprocessing.current_process().daemon):
         yield None
         return
-    import dask
+    with _quiet(), _local(workers) if scheduler is None else _joined(scheduler) as client:
+        yield client
+
+
+@contextlib.contextmanager
+def _joined(scheduler: str) -> Iterator[Any]:
+    from distributed import Client
+
+    try:
+        client = Client(scheduler, timeout=_CONNECT_SECONDS, set_as_default=False)
+    except (OSError, ValueError, TypeError):
+        raise InputError(
+            f"no Dask scheduler answers at {scheduler}; give --scheduler the address that "
+            "`dask scheduler` prints, such as tcp://127.0.0.1:8786"
+        ) from None
+    with client:
+        try:
+            answer = client.run_on_scheduler(identity)
+        except (ImportError, AttributeError) as error:
+            answer = error
+        _check(f"the scheduler {scheduler}", answer)
+        checked(client, client.nthreads())
+        yield client
+
+
+def checked(client: Any, workers: Iterable[str]) -> list[str]:
+    """Those of these workers that answer. One that has another herdflow is refused."""
+    answers = client.run(identity, workers=list(workers), on_error="return")
+    answers = {address: a for address, a in answers.items() if not isinstance(a, OSError)}
+    for address, answer in answers.items():
+        _check(f"the worker {address}", answer)
+    return list(answers)
+
+
+def _check(who: str, answer: Identity | Exception) -> None:
+    ours = identity()
+    if isinstance(answer, Exception):
+        raise _refusal(who, f"no herdflow, or an older one ({str(answer)[:100]})")
+    if answer.herdflow != ours.herdflow:
+        raise _refusal(who, f"herdflow {answer.herdflow}")
+    for name, version in ours.libraries.items():
+        if (theirs := answer.libraries[name]) != version:
+            warn(
+                f"part of the cluster has {name} {theirs}, and this process has {version}; "
+                "runs there may fail, or differ from the same runs here"
+            )
+
+
+def _refusal(who: str, has: str) -> InputError:
+    return OtherHerdflowError(
+        f"{who} has {has}, and this process has herdflow {identity().herdflow}; install the same "
+        "for both, and restart whichever began before that"
+    )
+
+
+@contextlib.contextmanager
+def _local(workers: int) -> Iterator[Any]:
     from distributed import Client, LocalCluster
 
-    with contextlib.ExitStack() as stack:
-        logger = logging.getLogger("distributed")
-        stack.callback(logger.setLevel, logger.level)
-        logger.setLevel(logging.CRITICAL)
-        if scheduler is not None:
-            try:
-                client = Client(scheduler, timeout=_CONNECT_SECONDS, set_as_default=False)
-            except (OSError, ValueError, TypeError):
-                raise InputError(
-                    f"no Dask scheduler answers at {scheduler}; give --scheduler the address that "
-                    "`dask scheduler` prints, such as tcp://127.0.0.1:8786"
-                ) from None
-            stack.enter_context(client)
-            if not client.nthreads():
-                warn(f"waiting for a worker; start one with `dask worker {scheduler}`")
-        else:
-            settings = {
-                "temporary-directory": stack.enter_context(
-                    tempfile.TemporaryDirectory(ignore_cleanup_errors=True)
-                ),
-                "distributed.scheduler.allowed-failures": 5,
-                # A worker that holds a second run in reserve leaves another idle at the end.
-                "distributed.scheduler.worker-saturation": 1.0,
-                "distributed.worker.profile.enabled": False,
-                "distributed.nanny.pre-spawn-environ": _WORKER_ENVIRONMENT,
-            }
-            stack.enter_context(dask.config.set(settings))
-            stack.callback(_restore_environment, dict(os.environ))
-            cluster = LocalCluster(
-                n_workers=workers,
-                threads_per_worker=1,
-                host="127.0.0.1",
-                dashboard_address="127.0.0.1:0",
-                scheduler_kwargs={"dashboard": False},
-                memory_limit=0,
-                silence_logs=logging.CRITICAL,
-            )
-            client = stack.enter_context(Client(stack.enter_context(cluster), set_as_default=False))
+    with (
+        _local_settings(),
+        LocalCluster(
+            n_workers=workers,
+            threads_per_worker=1,
+            host="127.0.0.1",
+            dashboard_address="127.0.0.1:0",
+            scheduler_kwargs={"dashboard": False},
+            memory_limit=0,
+            silence_logs=logging.CRITICAL,
+        ) as cluster,
+        Client(cluster, set_as_default=False) as client,
+    ):
         yield client
+
+
+@shared
+@contextlib.contextmanager
+def _quiet() -> Iterator[None]:
+    logger = logging.getLogger("distributed")
+    level = logger.level
+    logger.setLevel(logging.CRITICAL)
+    try:
+        yield
+    finally:
+        logger.setLevel(level)
+
+
+@shared
+@contextlib.contextmanager
+def _local_settings() -> Iterator[None]:
+    import dask
+
+    with contextlib.ExitStack() as stack:
+        folder = stack.enter_context(tempfile.TemporaryDirectory(ignore_cleanup_errors=True))
+        settings = {
+            "temporary-directory": folder,
+            "distributed.scheduler.allowed-failures": 2,
+            # A worker that holds a second run in reserve leaves another idle at the end.
+            "distributed.scheduler.worker-saturation": 1.0,
+            "distributed.worker.profile.enabled": False,
+            "distributed.nanny.pre-spawn-environ": _WORKER_ENVIRONMENT,
+        }
+        stack.enter_context(dask.config.set(settings))
+        stack.callback(_restore_environment, dict(os.environ))
+        if not _under_a_main_guard():
+            # A new process first runs its parent's script, unless that goes by this name.
+            main = sys.modules["__main__"]
+            stack.callback(setattr, main, "__spec__", getattr(main, "__spec__", None))
+            main.__spec__ = ModuleSpec("__main__", None)
+        yield
 
 
 def _restore_environment(before: dict[str, str]) -> None:
@@ -100,59 +167,19 @@ def _restore_environment(before: dict[str, str]) -> None:
             os.environ[name] = before[name]
 
 
-def map_runs(
-    client: Any, function: Callable[..., Any], jobs: Iterable[tuple[Any, tuple[Any, ...]]]
-) -> Iterator[tuple[Any, Any]]:
-    """For jobs (label, arguments): each label with its result or `Failure`, as they finish.
-
-    Dask repeats the runs of a worker that dies. A run fails if it kills worker after worker.
-    """
-    if client is None:
-        yield from ((label, _attempt(_Job(function, arguments))) for label, arguments in jobs)
-        return
-    from distributed import KilledWorker, as_completed
-
-    jobs, labels, pending = iter(jobs), {}, as_completed(loop=client.loop)
-
-    def submit(count: int) -> None:
-        for label, arguments in itertools.islice(jobs, count):
-            future = client.submit(_attempt, _Job(function, arguments), pure=False)
-            labels[future.key] = label
-            pending.add(future)
-
-    submit(max(_IN_FLIGHT, 2 * sum(client.nthreads().values())))
-    for future in pending:
-        try:
-            result = future.result()
-        except KilledWorker:
-            result = Failure("every worker that took this run died; it may need more memory")
-        except Exception as error:
-            raise RunError(
-                f"the cluster failed ({type(error).__name__}: {str(error)[:200]}); see that the "
-                "scheduler runs, and that every worker has this version of herdflow"
-            ) from None
-        future.release()
-        yield labels.pop(future.key), result
-        submit(1)
-
-
-@dataclass(frozen=True)
-class _Job:
-    """Keeps Dask from searching the arguments for tasks."""
-
-    function: Callable[..., Any]
-    arguments: tuple[Any, ...]
-
-
-def _attempt(job: _Job) -> Any:
-    from continuum.simulation import SimulationError
-
+def _under_a_main_guard() -> bool:
+    """Whether the script is now within an `if` on `__name__`, so that workers may import it."""
+    script = vars(sys.modules["__main__"])
     try:
-        with reproducibly():
-            return job.function(*job.arguments)
-    except (InputError, SimulationError) as error:
-        return Failure(str(error))
-    except Exception as error:
-        if interrupted():
-            raise
-        return Failure(f"{type(error).__name__}: {error}")
+        statements = ast.parse(Path(script["__file__"]).read_bytes()).body
+    except (KeyError, TypeError, OSError, SyntaxError, ValueError):
+        return False
+    innermost = sys._current_frames().get(threading.main_thread().ident or 0)
+    lines = [line for frame, line in traceback.walk_stack(innermost) if frame.f_globals is script]
+    return any(
+        isinstance(statement, ast.If)
+        and "__name__" in ast.unparse(statement.test)
+        and statement.lineno <= line <= (statement.end_lineno or 0)
+        for statement in statements
+        for line in lines[-1:]
+    )

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -12,7 +13,7 @@ from continuum.simulation import Arrays
 from continuum.space.box import Array
 from coupling.comparison import KINDS, Deviation, deviation, fitted_slope, rate_and_floor, smoothed
 from herdflow.blas import reproducibly
-from herdflow.errors import RunError
+from herdflow.errors import RunError, collected_with_notices, warn
 from herdflow.laws import LAWS
 from herdflow.levels import LEVELS
 from herdflow.planning.plan import Plan
@@ -21,8 +22,9 @@ from herdflow.progress import Report
 from herdflow.scenario.loading import Scenario, at_level
 from herdflow.storage.netcdf import stamped, variable
 from herdflow.studies import variables
-from herdflow.studies.cluster import Failure, map_runs
+from herdflow.studies.dispatch import map_runs
 from herdflow.studies.running import frames
+from herdflow.studies.worker import Failure
 
 
 def as_agents(scenario: Scenario, scale: int) -> Scenario:
@@ -49,17 +51,21 @@ def _times(plan: Plan) -> Array:
     return times[np.append(np.diff(times) > 1e-9 * times[1:], True)]
 
 
-def _member(plan: Plan, times: Array, continuum: Array) -> tuple[Array, Deviation]:
-    """One run of agents: its containment and herder error, and how far it is from the continuum."""
-    series = []
+def _member(
+    plan: Plan, times: Array, continuum: Array, run: tuple[int, int]
+) -> tuple[Array, Deviation, list[str]]:
+    """One run of agents: containment and herder error, distance from the continuum, warnings."""
+    scale, seed = run
+    plan, series = replace(plan, seed=seed).scaled(scale), []
 
     def noted() -> Iterator[Arrays]:
         for frame in frames(plan, plan.simulation(), times.tolist()):
             series.append((frame["containment"], frame["herder_error"]))
             yield frame
 
-    found = deviation(plan.estimate, noted(), continuum)
-    return np.array(series), found
+    with collected_with_notices() as notes:
+        found = deviation(plan.estimate, noted(), continuum)
+    return np.array(series), found, notes
 
 
 @reproducibly()
@@ -72,20 +78,21 @@ def compare_study(
         held.append(frame["containment"])
         fields.append(smoothed(estimate, frame))
     continuum, first = np.array(fields), plan.seed
-    jobs = (
-        ((i, j), (replace(plan, seed=first + j).scaled(scales[i]), times, continuum))
-        for i in reversed(range(len(scales)))  # the longest first, so that workers end together
-        for j in range(seeds)
-    )
+    # The longest go first, so that workers end together.
+    runs = [(scale, first + j) for scale in reversed(scales) for j in range(seeds)]
+    study = partial(_member, replace(plan), times, continuum)  # a copy has no cached parts
     series = np.empty((len(scales), seeds, len(times), 4))
     last, done = np.empty((len(scales), *continuum.shape[1:])), 0
-    for (i, j), outcome in map_runs(client, _member, jobs):
+    for (scale, seed), outcome in map_runs(client, study, runs):
         if isinstance(outcome, Failure):
-            raise RunError(f"scale {scales[i]}, seed {first + j}: {outcome.reason}")
+            raise RunError(f"scale {scale}, seed {seed}: {outcome.reason}")
+        i, j = scales.index(scale), seed - first
         series[i, j] = np.hstack([outcome[0], outcome[1].errors])
         if j == 0:
             last[i] = outcome[1].last
-        done += scales[i]
+        for note in outcome[2]:
+            warn(note)
+        done += scale
         report(done / (seeds * sum(scales)))
 
     agents = [scale * (plan.herders + plan.targets) for scale in scales]

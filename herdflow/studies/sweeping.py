@@ -10,12 +10,13 @@ import os
 import time
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from herdflow.errors import InputError, collected, warn
+from herdflow.errors import InputError, collected_with_notices, warn
 from herdflow.laws import LAWS
 from herdflow.planning.planner import check_possible, make_plan
 from herdflow.planning.resources import check_disk, check_memory
@@ -26,7 +27,10 @@ from herdflow.scenario.loading import Scenario, build, checked, merge, replaced
 from herdflow.scenario.render import spell
 from herdflow.scenario.shapes import Shape
 from herdflow.scenario.values import as_number
-from herdflow.studies.cluster import MAX_RUNS, Failure, map_runs
+from herdflow.storage.filesystem import sync
+from herdflow.studies.cluster import MAX_RUNS
+from herdflow.studies.dispatch import map_runs
+from herdflow.studies.worker import Failure
 
 _MOST_CHECKED = 2000
 
@@ -156,14 +160,14 @@ def check_fits(sweep: Sweep, folder: Path | None) -> None:
         check_disk(sweep.base, folder, 120 * frames * sweep.size, cure)
 
 
-def run_cell(scenario: Scenario) -> dict[str, Any]:
+def run_cell(sweep: Sweep, cell: int) -> dict[str, Any]:
     """One run, reduced to its series and figures. This is what a worker does."""
     from herdflow.studies.running import over_time
     from herdflow.studies.summaries import SERIES
 
     began = time.monotonic()
-    with collected() as notes:
-        plan = make_plan(scenario)
+    with collected_with_notices() as notes:
+        plan = make_plan(sweep.scenario(cell))
         series = over_time(plan, lambda share: None, ("time", *SERIES))
     return {name: values.tolist() for name, values in series.items()} | {
         "herders": plan.herders,
@@ -190,30 +194,26 @@ class StoredCells:
     def append(self, cell: dict[str, Any]) -> None:
         with self._path.open("a", encoding="ascii") as file:
             file.write("\n" + json.dumps(cell))
-            file.flush()
-            os.fsync(file.fileno())
+            sync(file)
 
 
 Cells = StoredCells | list[dict[str, Any]]
 
 
-def run_missing(sweep: Sweep, cells: Cells, client: Any, report: Report) -> None:
-    """Add to `cells` those that it lacks."""
-    missing = sorted(set(range(sweep.size)) - {cell["cell"] for cell in cells})
+def run_missing(sweep: Sweep, cells: Cells, client: Any, report: Report) -> int:
+    """Add to `cells` those that it lacks. Returns how many failed, and are worth another try."""
+    settled = {cell["cell"] for cell in cells if not cell.get("retry")}
+    missing = [cell for cell in range(sweep.size) if cell not in settled]
     warned: set[str] = set()
-
-    def jobs() -> Iterator[tuple[int, tuple[Scenario]]]:
-        for cell in missing:
-            try:
-                yield cell, (sweep.scenario(cell),)
-            except InputError as error:
-                cells.append({"cell": cell, "failure": str(error)})
-
-    finished = map_runs(client, run_cell, jobs())
-    for done, (cell, outcome) in enumerate(finished, sweep.size - len(missing) + 1):
-        record = {"failure": outcome.reason} if isinstance(outcome, Failure) else outcome
+    retries = 0
+    finished = map_runs(client, partial(run_cell, sweep), missing)
+    for done, (cell, record) in enumerate(finished, len(settled) + 1):
+        if isinstance(record, Failure):
+            retries += record.retry
+            record = {"failure": record.reason, "retry": record.retry}
         cells.append({"cell": cell} | record)
         if (note := record.get("warning")) and note not in warned and len(warned) < 5:
             warned.add(note)
             warn(note)
         report(done / sweep.size)
+    return retries

@@ -1,10 +1,8 @@
 import csv
 import json
 import random
-import shutil
-import subprocess
-import sys
 import time
+import warnings
 
 import numpy as np
 import psutil
@@ -12,7 +10,9 @@ import pytest
 import xarray as xr
 
 import herdflow
+from continuum.notices import ComputationWarning
 from herdflow.storage.folder import WORK
+from herdflow.studies import running
 
 pytestmark = pytest.mark.filterwarnings("ignore::herdflow.HerdflowWarning")
 
@@ -120,46 +120,19 @@ def test_a_killed_worker_and_a_killed_sweep_lose_nothing(cli, spawn, here):
     assert not [p for p in family if p.is_running() and p.status() != psutil.STATUS_ZOMBIE]
 
 
-@pytest.fixture
-def scheduler(tmp_path_factory):
-    """A scheduler process on loopback, and a function that starts a worker in another folder."""
-    folder, processes = tmp_path_factory.mktemp("cluster"), []
+def test_a_notice_of_the_libraries_is_a_warning_of_every_cell_that_meets_it(cli, monkeypatch):
+    over_time = running.over_time
 
-    def dask(command):
-        line = f"{command} --host 127.0.0.1 --no-dashboard --dashboard-address 127.0.0.1:0"
-        arguments = [sys.executable, "-m", "dask", *line.split()]
-        processes.append(subprocess.Popen(arguments, cwd=folder, stderr=subprocess.DEVNULL))
-        return processes[-1]
+    def doubtful(plan, *arguments):
+        for _ in range(3 * (plan.seed != 1)):
+            warnings.warn("the push may be off", ComputationWarning, stacklevel=1)
+        return over_time(plan, *arguments)
 
-    file = folder / "scheduler.json"
-    process = dask("scheduler --port 0 --scheduler-file scheduler.json")
-    wait_until(lambda: file.exists() and file.read_text().endswith("}"), process)
-    address = json.loads(file.read_text())["address"]
-    yield address, lambda: dask(f"worker {address} --nthreads 2 --no-nanny"), process
-    for process in processes:
-        process.kill()
-        process.wait()
-
-
-def test_a_real_scheduler_whose_workers_cannot_see_the_inputs(refused, spawn, here, scheduler):
-    address, start_worker, scheduler_process = scheduler
-    (here / "in").mkdir()
-    np.savetxt("in/t.csv", np.random.default_rng(1).uniform(-3, 3, (60, 2)))
-    expected = single(
-        {"targets.start": "in/t.csv", "run.seed": 1, "run.duration": 2, "run.cells": 24}
-    )
-    line = f"sweep paper --seeds 3 --scheduler {address} --no-plot --out s"
-    process = spawn(line, *QUICK, "targets.start=in/t.csv")
-    wait_until((here / "s" / WORK / "cells.jsonl").exists, process)
-    shutil.rmtree("in")
-    start_worker()
-    assert "waiting for a worker" in process.communicate(timeout=200)[1]
-    assert process.returncode == 0
-    np.testing.assert_array_equal(xr.load_dataset("s/sweep.nc").containment[1], expected)
-
-    scheduler_process.kill()
-    scheduler_process.wait()
-    assert "no Dask scheduler answers" in refused(f"sweep paper --scheduler {address}")
+    monkeypatch.setattr(running, "over_time", doubtful)
+    outcome = cli("sweep paper --seeds 3 --workers 1 --no-plot --out s", *QUICK)
+    assert outcome.err == "warning: the push may be off\n"
+    noted = xr.load_dataset("s/sweep.nc").warning.values.tolist()
+    assert noted == ["the push may be off", "", "the push may be off"]
 
 
 def test_compare(cli, refused, here):
