@@ -38,9 +38,9 @@ def tracks(form: str, rows: int, start: np.ndarray) -> bytes:
 
 
 def seconds(call: Callable[[], Any]) -> tuple[float, Any]:
-    began = time.perf_counter()
+    began = time.process_time()
     result = call()
-    return time.perf_counter() - began, result
+    return time.process_time() - began, result
 
 
 def measure(form: str, rows: int) -> list[str]:
@@ -56,6 +56,6 @@ if __name__ == "__main__":
     warnings.simplefilter("ignore", HerdflowWarning)
     table(
         f"The first frame of the tracks of {ANIMALS} animals",
-        ["cells", "rows", "MB", "seconds", "cost against pandas.read_csv"],
+        ["cells", "rows", "MB", "CPU seconds", "cost against pandas.read_csv"],
         (measure(form, rows) for form in FORMS for rows in (10**6, 10**7)),
     )

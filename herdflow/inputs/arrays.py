@@ -47,7 +47,7 @@ def from_variables(variables: Variables, request: Request, matlab: bool) -> Tabl
     example = (fitting or ["name"])[0]
     cure = f'set {request.table}.columns to two arrays, or to ["{example}.x", "{example}.y"]'
     raise request.error(
-        f"no one array holds the positions, among {listing(found) or 'none of plain numbers'}; "
+        f"no one array holds the positions{f', among {listing(found)}' if found else ''}; "
         + (cure if len(data) > 1 else "save an n x 2 array, outside any struct, cell or table")
     )
 

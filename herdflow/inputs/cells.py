@@ -4,8 +4,9 @@ import csv
 import re
 
 SEPARATORS = (";", "\t", ",", "|", " ")
+INDEX_NAMES = ("", "id", "index", "unnamed: 0")
 
-_WORD = re.compile(r'"[^"]*"|\S+')
+_WORD = re.compile(r'"((?:[^"]|"")*+)"|(\S+)')
 _UNIT = re.compile(r"\s*(\[[^\[\]]{0,20}\]|\([^()]{0,20}\))")
 _MISSING = re.compile(r"|[-+]?(nan?|inf(inity)?)|n/a|#n/a|#nv|<na>|nat|none|null|-+|\.", re.I)
 _AFFIX = r"(?:p|pos|position|coord|coordinate)"
@@ -16,7 +17,9 @@ def split(row: str, separator: str) -> list[str]:
     if '"' not in row:
         cells = row.split() if separator == " " else row.split(separator)
     elif separator == " ":
-        cells = [cell.strip('"') for cell in _WORD.findall(row)]
+        cells = [
+            quoted.replace('""', '"') or bare.strip('"') for quoted, bare in _WORD.findall(row)
+        ]
     else:
         try:
             cells = next(csv.reader([row], delimiter=separator, skipinitialspace=True, strict=True))
@@ -85,7 +88,7 @@ def find_axis(header: list[str], axis: str) -> list[int]:
     ]
 
 
-def names_axes(header: list[str]) -> bool:
-    """Tell whether x and y each have a column of their own."""
+def named_axes(header: list[str]) -> list[int]:
+    """Return the columns named as x and then those named as y, if each has one of its own."""
     x, y = find_axis(header, "x"), find_axis(header, "y")
-    return bool(x and y and x != y)
+    return x + y if x and y and x != y else []

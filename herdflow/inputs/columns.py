@@ -2,7 +2,7 @@
 
 import re
 
-from herdflow.errors import InputError, warn
+from herdflow.errors import InputError
 from herdflow.inputs import cells
 from herdflow.inputs.records import Request, Table, is_index, listing
 from herdflow.inputs.tables import DECIMAL_HINT, TextTable
@@ -20,7 +20,7 @@ _PARTNERS = (
 )
 _NOT_A_PLACE = re.compile(
     r"(?<![a-z])(v|vel\w*|speed|acc|accel\w*|force|orientation|rotation|quat\w*|angular|linear"
-    r"|twist|gyro\w*|mag|magnet\w*|err|error|std|sd|sigma|scale|size|activity)(?![a-z])"
+    r"|twist|gyro\w*|mag|magnet\w*|err|error|std|sd|sigma|scale|size|activity|ecef)(?![a-z])"
 )
 # Among several pairs, the first of these that only one has.
 _FAVOURITES = ("#wcentroid", "#centroid", "position|translation", "centroid|cent(er|re)", "utm")
@@ -34,7 +34,7 @@ _NOT_AN_AXIS = r"[xyzr]|rho|theta|phi|angle|radius|lat\w*|lon\w*|id|index|t|time
 def names_positions(labels: list[str]) -> bool:
     """Tell whether the names give a position in any way that is known."""
     return bool(
-        cells.names_axes(labels) or pairs(labels) or _image_axes(labels) or _is_geographic(labels)
+        cells.named_axes(labels) or pairs(labels) or _image_axes(labels) or _is_geographic(labels)
     )
 
 
@@ -105,11 +105,6 @@ def choose_axes(table: Table, request: Request) -> tuple[list[int], list[str]]:
     return axes, notes
 
 
-def announce(table: Table, notes: list[str]) -> None:
-    if notes:
-        warn(f"{table.heading}: {'; '.join(notes)}")
-
-
 def _given(table: Table, column: str | int, request: Request) -> int:
     key = f"{request.table}.columns"
     if not isinstance(column, str):
@@ -128,11 +123,10 @@ def _given(table: Table, column: str | int, request: Request) -> int:
 def _named(table: Table, request: Request) -> tuple[list[int], bool] | None:
     """Return the columns that their names point to, and whether they are plainly x and y."""
     labels = table.labels
-    near = cells.find_axis(labels, "x") + cells.find_axis(labels, "y")
-    near = near if cells.names_axes(labels) else []
+    near, found = cells.named_axes(labels), pairs(labels) or _image_axes(labels)
     if len(near) == 2 and not _NOT_A_PLACE.search(cells.plain(labels[near[0]])):
-        return near, True
-    found = pairs(labels) or _image_axes(labels)
+        rivals = len(found) > 1 or _is_geographic(labels)
+        return near, cells.plain(labels[near[0]]) == "x" or not rivals
     for favourite in _FAVOURITES:
         best = [pair for pair in found if re.search(favourite, cells.plain(labels[pair[0]]))]
         found = best if len(best) == 1 else found
@@ -164,14 +158,14 @@ def unnamed_axes(table: Table, request: Request) -> tuple[list[int], bool]:
     columns, count = table.filled(), table.count
     labels = [cells.plain(table.label(j)) for j in columns]
     if len(columns) == 3:
-        named = bool(table.labels) and labels[0] in ("", "id", "index", "unnamed: 0")
+        named = bool(table.labels) and labels[0] in cells.INDEX_NAMES
         if named or (count > 2 and is_index(table.column(columns[0]).numbers)):
             columns, labels = columns[1:], labels[1:]
     if any(labels) and len(columns) != 2:
         raise table.header_error(
             f"none of the columns {listing(table.labels)} is x or y; {_cure(request)}"
         )
-    sideways = count == 2 and cells.names_axes([table.cell(0, 0), table.cell(1, 0)])
+    sideways = count == 2 and cells.named_axes([table.cell(0, 0), table.cell(1, 0)])
     if sideways or (count == 2 and len(columns) > 2):
         raise table.error(
             0,

@@ -21,10 +21,7 @@ def restated(data: bytes, name: str, is_density: bool) -> tuple[str, bytes] | No
         table = read_table(rows, name)
         if is_density:  # an ESRI grid was a matrix under a title
             return (".txt", "\n".join(table.rows).encode()) if is_esri(rows) else None
-        if cells.names_axes(table.labels):
-            axes = cells.find_axis(table.labels, "x") + cells.find_axis(table.labels, "y")
-        else:
-            axes = unnamed_axes(table, Request(name))[0]
+        axes = cells.named_axes(table.labels) or unnamed_axes(table, Request(name))[0]
         positions = table.numbers(axes)
     except InputError:  # it had no meaning
         return None

@@ -32,7 +32,10 @@ def choose_rows(table: Table, roles: Roles, found: np.ndarray, request: Request)
     when = f" at {clock.label} {clock.show(time) if request.frame is None else request.frame}"
     if interval:
         rows = _nearest_fixes(abs(clock.times - time), usable, animals, interval)
-        when = f" within {interval:g} {'s' if clock.column.words is not None else 'units'}{when}"
+        if not len(rows):
+            return rows
+        unit = "s" if clock.column.words is not None else "units"
+        when = f" within {interval:g} {unit} of{when.removeprefix(' at')}"
         warn(
             f"{request.name}: the animals have times of their own, so each one's nearest position"
             f"{when} was read; {request.table}.frame picks another time"
@@ -120,7 +123,7 @@ def _is_tracks(table: Table, roles: Roles, animals: np.ndarray, request: Request
                 f'{label!r}; set {key} to one value if these are tracks, or to "all"'
             )
         return False
-    one_robot = any(label.startswith("field.") for label in table.labels)
+    one_robot = any(label.lower().startswith("field.") for label in table.labels)
     # Without names, a time that most rows share with others is the only sign of frames.
     if repeated or roles.framed or one_robot or (shared and not names_each_row(table)):
         return True

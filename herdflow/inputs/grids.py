@@ -10,12 +10,12 @@ from herdflow.inputs.containers import NPY, npy_variables
 from herdflow.inputs.esri import is_esri, read_esri
 from herdflow.inputs.netcdf_grids import MAGIC, Grid, check_shape, read_netcdf
 from herdflow.inputs.records import is_index
-from herdflow.inputs.tables import TextTable, find_rows, read_table
+from herdflow.inputs.tables import Rows, TextTable, find_rows, read_table
 from herdflow.inputs.text import decode
 
 # How far, in cells, rounding may have moved a coordinate.
 _TOLERANCE = 0.2
-_INDEX_NAMES = ("", "id", "index", "row", "unnamed: 0")
+_INDEX_NAMES = (*cells.INDEX_NAMES, "row")
 
 
 def read_density(
@@ -61,8 +61,7 @@ def _check_values(values: np.ndarray, name: str) -> None:
 
 def _from_table(table: TextTable) -> Grid:
     columns = table.filled()
-    if cells.names_axes(table.labels):
-        axes = cells.find_axis(table.labels, "x") + cells.find_axis(table.labels, "y")
+    if axes := cells.named_axes(table.labels):
         if len(axes) > 2:
             raise table.header_error("several columns could be x or y; name one x and one y")
         return _long_form(table, [*axes, _density_column(table, axes)])
@@ -162,7 +161,8 @@ def _promote_labels(table: TextTable, columns: list[int]) -> TextTable:
         header = cells.split(table.rows[0], table.layout.separator)
         if cornered:
             header[columns[0]] = ""
-        return table.part(1, None, replace(table.layout, header=header, header_line=table.lines[0]))
+        layout = replace(table.layout, header=header, header_line=table.lines[0])
+        return TextTable(table.name, layout, Rows(table.rows[1:], table.lines[1:], []))
     if len(row) > 3 and not row[0] > 0 and _is_even(row[1:]) and _is_even(column):
         warn(
             f"{table.name}, line {table.lines[0]}: the first row and column were read as "

@@ -13,7 +13,7 @@ MAX_PREAMBLE = 200
 
 Line = tuple[int, str]
 # Tells whether some names are the header that is being looked for.
-HeaderTest = Callable[[list[str]], bool]
+HeaderTest = Callable[[list[str]], object]
 
 
 @dataclass
@@ -52,7 +52,7 @@ def find_layout(
     layout = Layout(separator, width, numeric)
     layout.start = next(i for i, (_, row) in enumerate(head) if _is_data(row, layout))
     notes = [comment for comment in comments if comment[0] < head[layout.start][0]]
-    for test in tests or [cells.names_axes]:
+    for test in tests or [cells.named_axes]:
         if _take_names(layout, head[: layout.start], notes, test):
             break
     if tests:

@@ -7,7 +7,7 @@ import numpy as np
 from herdflow.errors import warn
 from herdflow.inputs import cells, containers, frames, lammps, trackers
 from herdflow.inputs.arrays import from_variables
-from herdflow.inputs.columns import announce, choose_axes, find_column, names_positions
+from herdflow.inputs.columns import choose_axes, find_column, names_positions
 from herdflow.inputs.esri import is_esri
 from herdflow.inputs.records import MAX_ROWS, Recording, Request, Table, listing, too_long
 from herdflow.inputs.roles import find_roles
@@ -53,14 +53,14 @@ def _read(data: bytes, request: Request) -> Table | Recording:
     del text
     if is_esri(rows):
         raise request.error("this is an ESRI grid, which holds a density; give it as goal.density")
-    if special := trackers.deeplabcut(rows, request) or trackers.netlogo(rows, name):
-        return special
+    for reader in (trackers.deeplabcut, trackers.ros_array, trackers.netlogo):
+        if special := reader(rows, request):
+            return special
 
     def has_given_names(labels: list[str]) -> bool:
         return bool(request.names) and all(find_column(labels, key) for key in request.names)
 
-    table = read_table(rows, name, [has_given_names, names_positions])
-    return trackers.ros_array(table, request) or table
+    return read_table(rows, name, [has_given_names, names_positions])
 
 
 def _from_table(table: Table, request: Request) -> np.ndarray:
@@ -78,7 +78,7 @@ def _from_table(table: Table, request: Request) -> np.ndarray:
             raise request.error(f"the UTM zones differ ({listing(zones)}); project all into one")
     if rows[-1] == table.count - 1 and cells.key(last := table.cell(rows[-1], 0)) in _TOTALS:
         warn(f"{table.place(rows[-1])}: {last[:30]!r} was read as an agent; remove it if it is not")
-    announce(table, notes + _height_note(table, axes, rows))
+    _announce(table, axes, rows, notes)
     return points[rows]
 
 
@@ -102,9 +102,7 @@ def _from_recording(recording: Recording, request: Request) -> np.ndarray:
             break
     if not len(positions := np.concatenate(pieces)):
         raise _no_position(table, axes, request)
-    announce(
-        table, [recording.note] * bool(recording.note) + notes + _height_note(table, axes, rows)
-    )
+    _announce(table, axes, rows, [recording.note, *notes])
     frames.announce_frame(clock, clock.times[index])
     when = "" if total else f" at {clock.label} {clock.column.text(index)}"
     frames.count_absent(request, len(positions), total or table.count, when)
@@ -116,18 +114,17 @@ def _named(table: Table, key: str) -> list[int]:
 
 
 def _points(table: Table, axes: list[int]) -> tuple[np.ndarray, np.ndarray]:
-    """Return every row's x and y, and whether it has both. A gap is allowed, and a slip is not."""
-    columns = table.load(axes)
-    for j, (_, words) in zip(axes, columns, strict=True):
-        if words is not None and (slips := {w for w in set(words) if not cells.is_missing(w)}):
-            raise table.cell_error(next(i for i, word in enumerate(words) if word in slips), j)
-    points = np.column_stack([column.numbers for column in columns])
+    """Return every row's x and y, and whether it has both."""
+    points = table.gapped(axes)
     return points, np.isfinite(points).all(axis=1)
 
 
-def _height_note(table: Table, axes: list[int], rows: np.ndarray) -> list[str]:
+def _announce(table: Table, axes: list[int], rows: np.ndarray, notes: list[str]) -> None:
     heights = [table.column(j).numbers[rows] for j in _named(table, "z") if j not in axes]
-    return ["column z is ignored; positions lie in a plane"] * bool(np.nan_to_num(heights).any())
+    if np.nan_to_num(heights).any():
+        notes = [*notes, "column z is ignored; positions lie in a plane"]
+    if any(notes):
+        warn(f"{table.heading}: {'; '.join(filter(None, notes))}")
 
 
 def _no_position(table: Table, axes: list[int], request: Request) -> Exception:

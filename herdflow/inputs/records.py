@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from herdflow.errors import InputError
+from herdflow.inputs.cells import is_missing
 
 MAX_ROWS = 10**7
 
@@ -110,6 +111,13 @@ class Table:
             row, j = divmod(int(finite.argmin()), len(columns))
             raise self.cell_error(row, columns[j])
         return values
+
+    def gapped(self, columns: Sequence[int]) -> np.ndarray:
+        """Return these columns with NaN for each gap, or refuse a cell that holds other text."""
+        for j, (_, words) in zip(columns, self.load(columns), strict=True):
+            if words is not None and (slips := {w for w in set(words) if not is_missing(w)}):
+                raise self.cell_error(next(i for i, word in enumerate(words) if word in slips), j)
+        return np.column_stack([self.column(j).numbers for j in columns])
 
 
 class ArrayTable(Table):

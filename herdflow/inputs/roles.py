@@ -23,7 +23,7 @@ _TRACK = rf"(track|trajectory|traj|particle){_NUMBER}"
 _ANIMALS = (
     rf"(individual|animal|agent|robot|target|herder|subject){_NUMBER}",
     rf"(fish|sheep|ewe|goat|cow|horse|pig|dog|bird|mouse|ant){_NUMBER}",
-    r"who|id|identity|identifier|fieldchildframeid",
+    r"who|id|identity|identifier|field(transforms0)?childframeid",
     rf"(tag|eartag|collar|device|object|turtle){_NUMBER}|name",
 )
 

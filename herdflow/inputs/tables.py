@@ -68,9 +68,6 @@ class TextTable(Table):
         used = [j for j, column in enumerate(columns) if not np.isnan(column.numbers).all()]
         return sorted({*used, *self.layout.numeric, *cells.numeric(self.labels)})
 
-    def part(self, start: int, stop: int | None, layout: Layout) -> "TextTable":
-        return TextTable(self.name, layout, Rows(self.rows, self.lines, []).between(start, stop))
-
     def _parse(self, columns: list[int]) -> list[Column]:
         numbers = np.empty((len(columns), self.count))
         words: dict[int, np.ndarray] = {}

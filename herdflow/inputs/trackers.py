@@ -10,8 +10,10 @@ from herdflow.inputs.columns import names_positions, pairs
 from herdflow.inputs.headers import MAX_PREAMBLE, Layout
 from herdflow.inputs.records import ArrayTable, Column, Recording, Request, Table, listing
 from herdflow.inputs.tables import Rows, TextTable, read_table
+from herdflow.inputs.times import naturally
 
 _LEVEL = re.compile(r'[\s",;|]*(individuals|bodyparts|coords)"? *?([,;\t|]| (?![ ,;\t|]))', re.I)
+_ROS_ITEM = re.compile(r"\bfield\.[\w.]{1,100}\d\.", re.I)
 
 
 def deeplabcut(rows: Rows, request: Request) -> Recording | None:
@@ -34,20 +36,19 @@ def deeplabcut(rows: Rows, request: Request) -> Recording | None:
             "for each frame; export the file again"
         )
     layout = Layout(separator, len(coords), tuple(range(len(coords))), 0, coords, rows.lines[last])
-    whole = TextTable(request.name, layout, body)
     # "single" owns the points that are on no animal, such as the corners of the arena.
     xs = [j for j in xs if owners[j].lower() != "single"] or xs
     animals = list(dict.fromkeys(owners[j] for j in xs))
     kinds = list(dict.fromkeys(parts[j] for j in xs))
 
     def frame(index: int) -> Table:
-        row = whole.part(index, index + 1, layout)
+        row = TextTable(request.name, layout, body.between(index, index + 1))
         if len(request.names) < len(request.columns or ()):  # numbers count the file's columns
             return row
         points = np.full((len(animals), len(kinds), 2), np.nan)
         row.load(range(row.width))
         for j in xs:
-            points[animals.index(owners[j]), kinds.index(parts[j])] = _point(row, j, j + 1)
+            points[animals.index(owners[j]), kinds.index(parts[j])] = row.gapped([j, j + 1])[0]
         seen = np.isfinite(points).all(axis=2, keepdims=True)
         middle = np.where(seen, points, 0).sum(axis=1) / seen.sum(axis=1)
         labels = ["x", "y", *(f"{kind}.{axis}" for kind in kinds for axis in "xy")]
@@ -63,14 +64,6 @@ def deeplabcut(rows: Rows, request: Request) -> Recording | None:
     return Recording("frame", _first_cells(body, separator), frame)
 
 
-def _point(row: Table, x: int, y: int) -> list[float]:
-    columns = row.load([x, y])
-    for j, column in zip((x, y), columns, strict=True):
-        if column.words is not None and not cells.is_missing(column.words[0]):
-            raise row.cell_error(0, j)
-    return [column.numbers[0] for column in columns]
-
-
 def _first_cells(rows: Rows, separator: str) -> Column:
     """Return the number that starts each row. Rows that start with a name count from 0."""
     firsts = (row.lstrip(f' "{separator}').partition(separator)[0] for row in rows.texts)
@@ -78,26 +71,39 @@ def _first_cells(rows: Rows, separator: str) -> Column:
     return Column(numbers if np.isfinite(numbers).all() else np.arange(len(numbers), dtype=float))
 
 
-def ros_array(table: TextTable, request: Request) -> Recording | None:
+def ros_array(rows: Rows, request: Request) -> Recording | None:
     """`rostopic echo -p` writes a message a row, and numbers an array's items in their names."""
-    found = pairs(table.labels)
-    names = [table.label(x).lower() for x, _ in found]
-    stems = {re.sub(r"\d+\.", "*.", name, count=1) for name in names}
-    if request.columns or len(found) < 2 or len(stems) > 1 or not names[0].startswith("field."):
+    head = [*rows.comments, *zip(rows.lines[:MAX_PREAMBLE], rows.texts, strict=False)]
+    line = next((line for line, row in head if _ROS_ITEM.search(row)), None)
+    if request.columns or line is None:
         return None
+    # The names are those of the first message. Later ones may hold more items, or fewer.
+    start = int(np.searchsorted(rows.lines, line, "right"))
+    first = Rows(rows.texts[: start + 1], rows.lines[: start + 1], rows.comments)
+    layout = read_table(first, request.name, [names_positions]).layout
+    found, body = pairs(layout.header), rows.between(layout.start)
+    stems = {re.sub(r"\d+\.", "*.", layout.header[x].lower(), count=1) for x, _ in found}
+    if len(found) < 2 or len(stems) > 1:
+        return None
+    found.sort(key=lambda pair: naturally(layout.header[pair[0]]))
 
     def frame(index: int) -> Table:
-        row = table.part(index, index + 1, table.layout)
-        row.load(range(row.width))
-        items = ArrayTable.of(row.name, ["x", "y"], np.array([_point(row, *xy) for xy in found]))
+        row = TextTable(request.name, layout, body.between(index, index + 1))
+        if row.rows[0].count(layout.separator) != body.texts[0].count(layout.separator):
+            raise row.error(
+                0,
+                "this message is not as long as the first, which alone the header names; "
+                f"set {request.table}.frame to another time, or export from this message on",
+            )
+        points = row.gapped([j for pair in found for j in pair]).reshape(-1, 2)
+        items = ArrayTable.of(row.name, ["x", "y"], points)
         items.axes, items.note = (0, 1), f"each {min(stems)!r} was read as an x, with its y"
         return items
 
-    times = _first_cells(Rows(table.rows, table.lines, []), table.layout.separator)
-    return Recording("time", times, frame)
+    return Recording("time", _first_cells(body, layout.separator), frame)
 
 
-def netlogo(rows: Rows, name: str) -> Table | None:
+def netlogo(rows: Rows, request: Request) -> Table | None:
     """`export-world` writes its turtles between other tables, each under a title."""
 
     def title(row: str) -> str:
@@ -110,13 +116,15 @@ def netlogo(rows: Rows, name: str) -> Table | None:
     after = (i for i in range(start, len(rows.texts)) if title(rows.texts[i]) == "PATCHES")
     turtles = rows.between(start, next(after, None))
     if len(turtles.texts) < 2:
-        raise InputError(f"{name}: the NetLogo world has no turtles; export it after setup")
-    table = read_table(turtles, name, [names_positions])
+        raise request.error("the NetLogo world has no turtles; export it after setup")
+    table = read_table(turtles, request.name, [names_positions])
     keys = [cells.key(label) for label in table.labels]
     if {"xcor", "ycor"} <= set(keys):
         table.axes = keys.index("xcor"), keys.index("ycor")
         table.note = "the turtles' 'xcor' and 'ycor' were read as x and y"
     words = table.column(keys.index("breed")).words if "breed" in keys else None
     if words is not None and len(breeds := sorted(set(words))) > 1:
-        warn(f"{name}: turtles of all breeds were read ({listing(breeds)}); remove the others")
+        warn(
+            f"{table.name}: turtles of all breeds were read ({listing(breeds)}); remove the others"
+        )
     return table

@@ -1,8 +1,10 @@
 """Excel workbooks, as the text of one sheet with a line for each of its rows."""
 
 import io
+import re
 import warnings
 import zipfile
+from functools import partial
 from typing import Any
 
 from herdflow.errors import warn
@@ -14,6 +16,7 @@ MAX_UNPACKED = 10**8
 MAX_CELLS = 10**7
 
 _EXCEL_ROWS = 2**20
+_CELL = re.compile(rb"[<:]c[\s/>]")
 
 
 def is_workbook(data: bytes, name: str) -> bool:
@@ -29,12 +32,7 @@ def sheet_text(data: bytes, request: Request) -> str:
 
     with decoding(request.name, "workbook"), warnings.catch_warnings():
         warnings.simplefilter("ignore")  # of styles and extensions, which are not used
-        archive = open_zip(data, request.name, MAX_UNPACKED)
-        # openpyxl unpacks some members at once; one that understates its size fails here first.
-        for member in archive.infolist():
-            with archive.open(member) as file:
-                while file.read(2**20):
-                    pass
+        _check_members(open_zip(data, request.name, MAX_UNPACKED), request)
         book = load_workbook(io.BytesIO(data), read_only=True, data_only=True, keep_links=False)
         sheets = [sheet for sheet in book.worksheets if sheet.sheet_state == "visible"]
         named = [sheet for sheet in sheets if sheet.title.strip().lower() == request.table]
@@ -50,17 +48,29 @@ def sheet_text(data: bytes, request: Request) -> str:
     return text
 
 
+def _check_members(archive: zipfile.ZipFile, request: Request) -> None:
+    """Count the cells before openpyxl builds them. A member that understates its size fails."""
+    for member in archive.infolist():
+        with archive.open(member) as file:
+            pieces = iter(partial(file.read, 2**20), b"")
+            _check_cells(sum(len(_CELL.findall(piece)) for piece in pieces), request)
+
+
+def _check_cells(count: int, request: Request, rows: int = 0) -> None:
+    if count > MAX_CELLS or rows > _EXCEL_ROWS:
+        raise request.error(
+            f"the sheet is over the limit of {MAX_CELLS:,} cells or {_EXCEL_ROWS:,} rows; "
+            "save it as CSV"
+        )
+
+
 def _text(sheet: Any, request: Request) -> str:
     """Return tab-separated text, or none if no row has two numbers."""
     sheet.reset_dimensions()  # some programs state them wrongly
     rows: list[list[str]] = []
     count, has_numbers = 0, False
     for line, row in enumerate(sheet.iter_rows(values_only=True), 1):
-        if (count := count + len(row)) > MAX_CELLS or line > _EXCEL_ROWS:
-            raise request.error(
-                f"the sheet is over the limit of {MAX_CELLS:,} cells or {_EXCEL_ROWS:,} rows; "
-                "save it as CSV"
-            )
+        _check_cells(count := count + len(row), request, line)
         texts = ["" if value is None else " ".join(str(value).split()) for value in row]
         while texts and not texts[-1]:
             texts.pop()
@@ -69,7 +79,6 @@ def _text(sheet: Any, request: Request) -> str:
         has_numbers = has_numbers or sum(text.lstrip("-+.")[:1].isdigit() for text in texts) > 1
         rows.append([text.replace('"', "'") for text in texts])
     width = max(map(len, rows), default=0)
-    if width * sum(map(bool, rows)) > MAX_CELLS:
-        raise request.error(f"the sheet is over the limit of {MAX_CELLS:,} cells; save it as CSV")
+    _check_cells(width * sum(map(bool, rows)), request)
     padded = (row and row + [""] * (width - len(row)) for row in rows)
     return "\n".join(map("\t".join, padded)) if has_numbers else ""

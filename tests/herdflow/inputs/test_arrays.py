@@ -221,3 +221,13 @@ def test_size_is_checked_before_unpacking(write):
         assert tracemalloc.get_traced_memory()[1] < 10**8
     finally:
         tracemalloc.stop()
+
+
+def test_cells_are_counted_before_a_workbook_is_opened(monkeypatch):
+    book, file = openpyxl.Workbook(), io.BytesIO()
+    book.active.append(list(range(11)))
+    book.save(file)
+    monkeypatch.setattr("herdflow.inputs.workbooks.MAX_CELLS", 10)
+    monkeypatch.setattr(openpyxl, "load_workbook", None)
+    with pytest.raises(InputError, match="over the limit of 10 cells"):
+        read_positions(file.getvalue(), "p")

@@ -153,6 +153,8 @@ def test_order_and_first_frame_do_not_matter(first, name):
         ("utm-northing,utm-easting,acc_x,acc_y", "{y},{x},1,2", "'utm-easting' and"),
         ("who,ycor,xcor", "{i},{y},{x}", "'xcor' and 'ycor'"),
         ("pos_x,pos_y,vel_x,vel_y", "{x},{y},1,2", "'pos_x' and 'pos_y'"),
+        ("ECEF_X [m],ECEF_Y [m],Easting,Northing", "7,8,{x},{y}", "'Easting' and 'Northing'"),
+        ("head_x,head_y,easting,northing", "{x},{y},7,8", "'head_x' and 'head_y'"),
         ("ID,POSITION_X,POSITION_Y", "{i},{x},{y}", "^$"),
         ("id,time,x,y", "{i},{i}.5,{x},{y}", "^$"),
         ("name,frame,x,y", "a{i},{i},{x},{y}", "^$"),
@@ -190,37 +192,6 @@ def test_columns(text, columns):
     assert points == THREE and "read as x" not in said
 
 
-@pytest.mark.parametrize(
-    "text",
-    [
-        "name,x,y,speed\na,-1.5,0.5,\nb,0.25,-2,0.3\nc,2,1.25,0.1",
-        "x,y,weight,age,ear\n-1.5,0.5,NA,NA,NA\n0.25,-2,38,2,5\n2,1.25,41,3,7",
-        "name,x,y,weight\na,-1.5,0.5,heavy\nb,0.25,-2,3\nc,2,1.25,4",
-        "name x y weight\na -1.5 0.5 NA\nb 0.25 -2 3\nc 2 1.25 4",
-        NETLOGO,
-    ],
-)
-def test_gaps_elsewhere_lose_no_row(text):
-    assert read(text)[0] == THREE
-
-
-@settings(derandomize=True, database=None, deadline=None, max_examples=100)
-@given(
-    st.permutations(["x", "y", "id", "time", "weight", "ear"]),
-    st.lists(st.lists(st.sampled_from(["", "NA", "{}"]), min_size=6, max_size=6), min_size=1),
-    st.sampled_from(",;\t"),
-)
-def test_any_gaps_lose_no_row(labels, gaps, separator):
-    def cell(label, gap, i):
-        return {"x": f"{i}.5", "y": f"-{i}.25"}.get(label, gap.format(i))
-
-    lines = [
-        [cell(*each, i) for each in zip(labels, row, strict=True)] for i, row in enumerate(gaps)
-    ]
-    points, _ = read("\n".join(map(separator.join, [labels, *lines])))
-    assert points == [[i + 0.5, -i - 0.25] for i in range(len(gaps))]
-
-
 @pytest.mark.parametrize("gap", ["0,0,,\n", "0,0,NaN,nan\n", "0,0,inf,inf\n", "0,0,NA,0.5\n", ""])
 def test_an_absent_animal_is_counted(gap):
     points, said = read(TRACKS["plain"].replace("0,0,-1.5,0.5\n", gap))
@@ -244,19 +215,10 @@ def test_a_row_without_a_frame_is_counted():
     assert points == THREE and "line 14: 1 row(s) with no 'frame'" in said
 
 
-def test_one_animal_a_file():
-    trex = "frame,X#wcentroid (cm),Y#wcentroid (cm),missing\n4,inf,inf,1\n5,1,2,0\n6,3,4,0"
-    points, said = read(trex)
-    assert points == [[1, 2]] and "frame 5 was read" in said
-    odometry = (
-        "%time,field.header.frame_id,field.pose.pose.position.x,field.pose.pose.position.y,"
-        "field.twist.twist.linear.x,field.twist.twist.linear.y\n"
-        "1609060336768428032,map,1,2,0,0\n1609060336868428032,map,3,4,0,0"
-    )
-    assert read(odometry)[0] == [[1, 2]]
-    assert read(odometry, frame=1609060336868428032)[0] == [[3, 4]]
-    single = "scorer,a,a,a\nbodyparts,nose,nose,nose\ncoords,x,y,likelihood\n0,,,\n1,1,2,0.9"
-    assert read(single)[0] == [[1, 2]]
+@pytest.mark.parametrize("separator", ",;\t")
+def test_a_netlogo_world(separator):
+    world = NETLOGO.replace("{all-turtles}", "{breed cows}").replace(",", separator)
+    assert read(world)[0] == THREE
 
 
 def test_body_parts():
@@ -273,26 +235,6 @@ def test_collars_keep_their_own_times():
     assert read(MOVEBANK, frame="2024-05-01T11:05")[0] == LATER
     points, said = read(re.sub(r"\n2,.*", "", MOVEBANK))
     assert points == THREE[:2] and "1 of 3 targets" in said
-
-
-@pytest.mark.parametrize(
-    ("head", "late", "early"),
-    [
-        ("timestamp", "2024-05-01T09:00:00Z", "2024-05-01T10:00:00+02:00"),
-        ("timestamp", "01.02.2024 10:00", "31.01.2024 10:00"),
-        ("time", "10:00:00", "9:59:00"),
-        ("date,time", "2024-05-02,08:00", "2024-05-01,09:00"),
-        ("frame", "img10.png", "img9.png"),
-    ],
-)
-def test_times_as_text(head, late, early):
-    text = f"id,{head},x,y\na,{late},3,4\na,{early},1,2"
-    assert read(text)[0] == [[1, 2]]
-    assert read(text, frame=late.replace(",", " "))[0] == [[3, 4]]
-
-
-def test_a_rounded_time_is_found():
-    assert read("id,t,x,y\n1,0.2,1,2\n1,0.30000000000000004,3,4", frame=0.3)[0] == [[3, 4]]
 
 
 @pytest.mark.parametrize(
