@@ -116,19 +116,11 @@ def check_untangled(pieces: list[Geometry], name: str) -> None:
 
 
 def _repaired(polygon: Geometry, name: str) -> Geometry:
-    """Its outline less its holes, if shapely's two repairs agree on what each of them encloses."""
-    enclosed = []
-    for ring in shapely.polygons(shapely.get_rings(polygon)):
-        filled = shapely.make_valid(ring, method="structure", keep_collapsed=False)
-        alternating = union(p for p in pieces_of([shapely.make_valid(ring)]) if p.area)
-        if filled.symmetric_difference(alternating).area > 1e-9 * filled.area:
-            raise InputError(
-                f"{name}: a polygon {_fault(ring)}, so that its inside is ambiguous; "
-                "list its corners in order round the outline"
-            )
-        enclosed.append(filled)
-    shell, *holes = enclosed
-    if not shell.is_empty and any(hole.area and not hole.intersects(shell) for hole in holes):
+    """Its outline less its holes."""
+    rings = shapely.polygons(shapely.get_rings(polygon))
+    shell, *holes = (ring if ring.is_valid else _enclosed(ring, name) for ring in rings)
+    shapely.prepare(shell)
+    if not shell.is_empty and any(hole.area and not shell.intersects(hole) for hole in holes):
         raise InputError(f"{name}: a polygon {_fault(polygon)}; give separate areas as polygons")
     repaired = shell.difference(union(holes))
     if not repaired.area:
@@ -137,6 +129,22 @@ def _repaired(polygon: Geometry, name: str) -> Geometry:
             f"{name}: the polygon at ({x:.10g}, {y:.10g}) has no area; a fence is a LINESTRING"
         )
     return repaired
+
+
+def _enclosed(ring: Geometry, name: str) -> Geometry:
+    """The ground that a ring winds round, if the even-odd rule gives the same."""
+    filled = shapely.make_valid(ring, method="structure", keep_collapsed=False)
+    edges = shapely.get_parts(shapely.union_all(ring.exterior))
+    faces = shapely.get_parts(shapely.polygonize(edges))
+    within = shapely.get_coordinates(shapely.point_on_surface(faces))
+    shapely.prepare([ring, filled])
+    disputed = shapely.contains_xy(ring, within) != shapely.contains_xy(filled, within)
+    if shapely.area(faces[disputed]).sum() > 1e-9 * filled.area:
+        raise InputError(
+            f"{name}: a polygon {_fault(ring)}, so that its inside is ambiguous; "
+            "list its corners in order round the outline"
+        )
+    return filled
 
 
 def _fault(polygon: Geometry) -> str:

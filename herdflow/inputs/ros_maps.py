@@ -42,7 +42,7 @@ class RosMap:
         else:
             occupancy = (level if self.negate else 255 - level) / 255
         is_free, is_occupied = occupancy <= self.free_thresh, occupancy >= self.occupied_thresh
-        chosen = (is_free & ~is_occupied if free else is_occupied)[shade] & (alpha == 255)
+        chosen = (is_free if free else is_occupied & ~is_free)[shade] & (alpha == 255)
         if not chosen.any():
             raise InputError(
                 f"{self.name} has no {'free' if free else 'occupied'} cell; check negate, mode "
@@ -65,7 +65,7 @@ def read_ros_map(data: bytes, name: str) -> RosMap:
         except (ValueError, TypeError, KeyError):
             raise InputError(f"{name}: {key} must be {wanted}") from None
 
-    share = "a number from 0 to 1"
+    share, modes = "a number from 0 to 1", "trinary, scale or raw"
     found = RosMap(
         name,
         get("image", _file_name, "the name of an image file"),
@@ -74,7 +74,7 @@ def read_ros_map(data: bytes, name: str) -> RosMap:
         get("free_thresh", lambda x: _number(x, 0, 1), share),
         get("occupied_thresh", lambda x: _number(x, 0, 1), share),
         get("negate", lambda x: _TRUTHS[str.lower(x)], "0 or 1", "0"),
-        get("mode", lambda x: _MODES[_MODES.index(str.lower(x))], " or ".join(_MODES), "trinary"),
+        get("mode", lambda x: _MODES[_MODES.index(str.lower(x))], modes, "trinary"),
     )
     if found.free_thresh > found.occupied_thresh:
         raise InputError(f"{name}: free_thresh is above occupied_thresh; are they swapped?")

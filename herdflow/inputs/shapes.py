@@ -30,7 +30,9 @@ def read_geometries(data: bytes, name: str, is_floor: bool) -> list[Geometry]:
     if len(data) > MAX_TEXT_BYTES:
         raise InputError(f"{name} is over the limit of {MAX_TEXT_BYTES // 10**6} MB; simplify it")
     text = decode(data, name).translate(_PLAIN)
-    if not text.lstrip().startswith(("{", "[")):
+    if not text.strip():
+        raise InputError(f"{name} is empty; give {_KINDS}")
+    if not text.lstrip().startswith(("{", "[")) and not re.search(r'"coordinates"\s*:', text):
         return from_wkt(text, name)
     check_corners(text.count("[") // 2, name)
     try:

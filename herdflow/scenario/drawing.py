@@ -15,7 +15,7 @@ import shapely.affinity
 from herdflow.errors import InputError, warn
 from herdflow.inputs import geometry as g
 from herdflow.inputs.images import is_image
-from herdflow.inputs.ros_maps import read_ros_map
+from herdflow.inputs.ros_maps import MAX_YAML_BYTES, read_ros_map
 from herdflow.inputs.shapes import from_geojson, from_wkt, read_geometries, to_wkt
 from herdflow.scenario import values as v
 from herdflow.scenario.files import InputFile
@@ -71,7 +71,13 @@ class Drawing:
                 f"none of it is in the box, as it spans {spans.format(*whole.bounds)}; "
                 "remove domain.size and domain.center, or move the box"
             )
-        return g.union(inside)
+        cropped = g.union(inside)
+        if (lost := 1 - cropped.area / whole.area) > 1e-3:
+            warn(
+                f"domain.size and domain.center crop {lost:.1%} of domain.map's area away; "
+                "remove them to keep all of it"
+            )
+        return cropped
 
 
 def read_file(name: str, folder: Path, key: str, invert: bool) -> InputFile:
@@ -85,7 +91,10 @@ def read_file(name: str, folder: Path, key: str, invert: bool) -> InputFile:
     if invert and not is_image(file.data):
         raise InputError(f"invert is for images, and {file.name} is not one")
     path = Path(file.path)
-    if path.suffix.lower() not in (".yaml", ".yml") and not re.search(rb"(?m)^image:", file.data):
+    names_an_image = not is_image(file.data) and re.search(
+        rb"(?m)^image:", file.data[:MAX_YAML_BYTES]
+    )
+    if path.suffix.lower() not in (".yaml", ".yml") and not names_an_image:
         return file
     ros_map = read_ros_map(file.data, file.name)
     cells = ros_map.cells(_image_of(ros_map.image, path).data, free=key == _FLOOR)
