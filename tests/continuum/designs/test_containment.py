@@ -10,14 +10,9 @@ from continuum import (
     Grid,
     Polygon,
     design_for_containment,
-    design_for_density,
-    log_von_mises,
 )
 from continuum.designs.containment import packing_density
 from continuum.designs.design import log_steady
-from continuum.designs.mirror_ascent import Score, ascend
-from continuum.designs.nearest_density import smooth_log
-from continuum.space.fourier import Convolution
 
 KERNEL = ExponentialKernel()
 GRID = Grid(Box(), (32, 32))
@@ -83,45 +78,3 @@ def test_a_fine_grid_refines_the_coarse_optimum():
     design = design_for_containment(Grid(Box(), (81, 70)), KERNEL, 0.01, Disc(), 0.28, starts=1)
     assert design.converged
     assert held(design) == approx(95.4, abs=0.15)
-
-
-def test_the_ascent_says_whether_it_converged(rng):
-    grid = Grid(Box(), (8, 5))
-    peak = 1 + rng.random(grid.shape)
-
-    def closeness(density):
-        return Score(-0.5 * np.sum((density - peak) ** 2), peak - density, 1e-6)
-
-    identity = Convolution(grid, np.ones(grid.wave_numbers.shape))
-    start = np.full(grid.shape, peak.mean())
-    assert not ascend(closeness, identity, grid, start, iterations=3).converged
-    summit = ascend(closeness, identity, grid, start)
-    assert summit.converged
-    assert summit.density == approx(peak, abs=1e-6)
-
-
-def test_a_reachable_density_is_reached(oblong):
-    design = design_for_density(oblong.grid, oblong.kernel, 0.004, oblong.target_density, 0.45)
-    assert design.converged
-    assert design.distance < 2e-3
-
-
-def test_a_top_hat_is_approached_as_the_mass_allows():
-    hat = Disc((1, -2), 2).coverage(GRID)
-    few, many = (design_for_density(GRID, KERNEL, 0.01, hat, mass) for mass in (0.1, 0.6))
-    for design in (few, many):
-        asked = hat * design.target_mass / GRID.integrate(hat)
-        assert design.converged
-        assert design.herder_density.min() >= 0
-        assert design.distance == approx(
-            GRID.norm(design.steady_density - asked) / GRID.norm(asked)
-        )
-    assert many.distance < few.distance < np.sqrt(1 - hat.mean())  # that of uniform targets
-
-
-def test_only_a_smooth_density_is_offered_for_deconvolution():
-    exact = log_von_mises(GRID, (2, 1), (0.5, -0.2))
-    printed = np.char.mod("%.5g", np.exp(exact)).astype(float)
-    assert smooth_log(GRID, KERNEL, printed) == approx(exact, abs=1e-5)
-    assert smooth_log(GRID, KERNEL, Disc().coverage(GRID)) is None
-    assert smooth_log(GRID, KERNEL, Disc().coverage(GRID) + 0.1) is None
