@@ -101,7 +101,8 @@ def _job(function: Callable[..., Any], jobs: dict[Any, tuple[Any, ...]], label: 
 
 def on_all_cores(function: Callable[..., Any], jobs: dict[Any, tuple[Any, ...]]) -> dict[Any, Any]:
     with connect(len(jobs)) as client:
-        results = dict(map_runs(client, partial(_job, function, jobs), jobs))
+        outcomes = map_runs(client, partial(_job, function, jobs), jobs)
+        results = {name: outcome.result for name, outcome in outcomes}
     if failures := [result for result in results.values() if isinstance(result, Failure)]:
         raise RuntimeError(failures[0].reason)
     return results

@@ -9,6 +9,7 @@ from typing import Any
 from herdflow.sharing import shared
 
 _collected: ContextVar[list[str] | None] = ContextVar("collected", default=None)
+_shown: ContextVar[set[str] | None] = ContextVar("shown", default=None)
 
 
 class InputError(ValueError):
@@ -24,10 +25,25 @@ class HerdflowWarning(UserWarning):
 
 
 def warn(message: str) -> None:
-    if (notes := _collected.get()) is None:
-        warnings.warn(message, HerdflowWarning, stacklevel=3)
-    elif message not in notes:
-        notes.append(message)
+    if (notes := _collected.get()) is not None:
+        if message not in notes:
+            notes.append(message)
+        return
+    if (shown := _shown.get()) is not None:
+        if message in shown:
+            return
+        shown.add(message)
+    warnings.warn(message, HerdflowWarning, stacklevel=3)
+
+
+@contextlib.contextmanager
+def each_warning_once() -> Iterator[None]:
+    """For work that plans a scenario many times, and would say the same of it each time."""
+    token = _shown.set(set())
+    try:
+        yield
+    finally:
+        _shown.reset(token)
 
 
 @contextlib.contextmanager

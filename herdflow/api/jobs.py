@@ -8,7 +8,7 @@ from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from herdflow.errors import InputError, RunError, warn
+from herdflow.errors import InputError, RunError, each_warning_once, warn
 from herdflow.planning.planner import Own, make_plan
 from herdflow.progress import Report, reporting
 from herdflow.scenario.loading import Source, at_level, load
@@ -69,6 +69,7 @@ def _finish_run(
     return result
 
 
+@each_warning_once()
 def sweep(
     scenario: Source,
     vary: Mapping[str, Iterable[Any]] | None = None,
@@ -137,6 +138,7 @@ def _with_result(error: Any, result: xr.Dataset) -> Exception:
     return error
 
 
+@each_warning_once()
 def resume(
     folder: str | os.PathLike[str],
     *,

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from herdflow.errors import InputError
+from herdflow.errors import InputError, each_warning_once
 from herdflow.laws import LAWS
 from herdflow.planning.planner import Own, make_plan
 from herdflow.progress import Report, reporting
@@ -112,6 +112,7 @@ def _verify_stored(source: Source | xr.Dataset, out: Out, force: bool, plot: boo
         return _kept(result, None, folder, plot)
 
 
+@each_warning_once()
 def compare(
     scenario: Source,
     scale: Sequence[int] = (1,),

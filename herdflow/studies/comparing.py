@@ -53,8 +53,8 @@ def _times(plan: Plan) -> Array:
 
 def _member(
     plan: Plan, times: Array, continuum: Array, run: tuple[int, int]
-) -> tuple[Array, Deviation, list[str]]:
-    """One run of agents: containment and herder error, distance from the continuum, warnings."""
+) -> tuple[Array, Deviation]:
+    """One run of agents: containment and herder error, and distance from the continuum."""
     scale, seed = run
     plan, series = replace(plan, seed=seed).scaled(scale), []
 
@@ -63,9 +63,8 @@ def _member(
             series.append((frame["containment"], frame["herder_error"]))
             yield frame
 
-    with collected_with_notices() as notes:
-        found = deviation(plan.estimate, noted(), continuum)
-    return np.array(series), found, notes
+    found = deviation(plan.estimate, noted(), continuum)
+    return np.array(series), found
 
 
 @reproducibly()
@@ -74,24 +73,25 @@ def compare_study(
 ) -> xr.Dataset:
     scales, times, estimate = sorted(scales), _times(plan), plan.estimate
     held, fields = [], []
-    for frame in frames(plan, LEVELS["continuum"].simulation(plan), times.tolist()):
-        held.append(frame["containment"])
-        fields.append(smoothed(estimate, frame))
+    with collected_with_notices() as notes:  # the agents' runs may give the same
+        for frame in frames(plan, LEVELS["continuum"].simulation(plan), times.tolist()):
+            held.append(frame["containment"])
+            fields.append(smoothed(estimate, frame))
+    for note in notes:
+        warn(note)
     continuum, first = np.array(fields), plan.seed
     # The longest go first, so that workers end together.
     runs = [(scale, first + j) for scale in reversed(scales) for j in range(seeds)]
     study = partial(_member, replace(plan), times, continuum)  # a copy has no cached parts
     series = np.empty((len(scales), seeds, len(times), 4))
     last, done = np.empty((len(scales), *continuum.shape[1:])), 0
-    for (scale, seed), outcome in map_runs(client, study, runs):
+    for (scale, seed), (outcome, _) in map_runs(client, study, runs):
         if isinstance(outcome, Failure):
             raise RunError(f"scale {scale}, seed {seed}: {outcome.reason}")
         i, j = scales.index(scale), seed - first
         series[i, j] = np.hstack([outcome[0], outcome[1].errors])
         if j == 0:
             last[i] = outcome[1].last
-        for note in outcome[2]:
-            warn(note)
         done += scale
         report(done / (seeds * sum(scales)))
 

@@ -2,26 +2,48 @@
 
 import contextlib
 import pickle
+import re
 import time
 import uuid
-from collections import deque
-from collections.abc import Iterable, Iterator
+from collections import defaultdict, deque
+from collections.abc import Generator, Iterable, Iterator
 from concurrent import futures
 from typing import Any
 
 from herdflow.errors import RunError, warn
 from herdflow.studies import worker
 from herdflow.studies.cluster import OtherHerdflowError, checked
-from herdflow.studies.worker import Failure, NoStudyError, Study
+from herdflow.studies.worker import Failure, NoStudyError, Outcome, Study
 
 _IN_FLIGHT = 512
 _LOOK_SECONDS = 0.25
 _RESTART_SECONDS = 5.0
-_KILLED = Failure("its worker died, also with no other run on it; it may need more memory", True)
+_MOST_ALIKE = 4
+_NUMBER = r"-?\d[\d.,]*(e[-+]?\d+)?"
+_KILLED = Outcome(
+    Failure("its worker died, also with no other run on it; it may need more memory", True)
+)
 
 
-def map_runs(client: Any, study: Study, runs: Iterable[Any]) -> Iterator[tuple[Any, Any]]:
-    """Each of the `runs` with what `study` makes of it, or its `Failure`, as they finish."""
+def map_runs(client: Any, study: Study, runs: Iterable[Any]) -> Iterator[tuple[Any, Outcome]]:
+    """Each of the `runs` with what `study` makes of it, as they finish. Shows their warnings."""
+    kinds: defaultdict[str, set[str]] = defaultdict(set)
+    with contextlib.closing(_outcomes(client, study, runs)) as outcomes:
+        for run, outcome in outcomes:
+            for note in outcome.notes:
+                _pass_on(note, kinds[re.sub(_NUMBER, "", note)])
+            yield run, outcome
+
+
+def _pass_on(note: str, alike: set[str]) -> None:
+    """Warnings that differ only in their numbers must not bury one of another kind."""
+    if note in alike or len(alike) > _MOST_ALIKE:
+        return
+    alike.add(note)
+    warn(note if len(alike) <= _MOST_ALIKE else f"{note} (no more of this kind are shown)")
+
+
+def _outcomes(client: Any, study: Study, runs: Iterable[Any]) -> Generator[tuple[Any, Outcome]]:
     if client is None:
         yield from ((run, worker.attempt(study, run)) for run in runs)
         return
@@ -98,7 +120,7 @@ class _Dispatcher:
         self._flying: dict[futures.Future[Any], Any] = {}
         self._alone_on: dict[futures.Future[Any], str] = {}
 
-    def __iter__(self) -> Iterator[tuple[Any, Any]]:
+    def __iter__(self) -> Iterator[tuple[Any, Outcome]]:
         looked = -_LOOK_SECONDS
         while self._waiting or self._suspects or self._flying:
             if self._suspects or time.monotonic() - looked >= _LOOK_SECONDS:
@@ -126,7 +148,7 @@ class _Dispatcher:
                 future = self._crew.submit(run, address)
                 self._flying[future], self._alone_on[future] = run, address
 
-    def _settle(self, future: futures.Future[Any]) -> list[tuple[Any, Any]]:
+    def _settle(self, future: futures.Future[Any]) -> list[tuple[Any, Outcome]]:
         """The run and its outcome, unless it has to be made again."""
         from distributed import KilledWorker
 

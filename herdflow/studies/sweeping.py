@@ -16,7 +16,7 @@ from typing import Any
 
 import numpy as np
 
-from herdflow.errors import InputError, collected_with_notices, warn
+from herdflow.errors import InputError
 from herdflow.laws import LAWS
 from herdflow.planning.planner import check_possible, make_plan
 from herdflow.planning.resources import check_disk, check_memory
@@ -166,15 +166,13 @@ def run_cell(sweep: Sweep, cell: int) -> dict[str, Any]:
     from herdflow.studies.summaries import SERIES
 
     began = time.monotonic()
-    with collected_with_notices() as notes:
-        plan = make_plan(sweep.scenario(cell))
-        series = over_time(plan, lambda share: None, ("time", *SERIES))
+    plan = make_plan(sweep.scenario(cell))
+    series = over_time(plan, lambda share: None, ("time", *SERIES))
     return {name: values.tolist() for name, values in series.items()} | {
         "herders": plan.herders,
         "targets": plan.targets,
         "steady_containment": plan.steady_containment,
         "seconds": time.monotonic() - began,
-        "warning": "; ".join(notes),
     }
 
 
@@ -204,16 +202,13 @@ def run_missing(sweep: Sweep, cells: Cells, client: Any, report: Report) -> int:
     """Add to `cells` those that it lacks. Returns how many failed, and are worth another try."""
     settled = {cell["cell"] for cell in cells if not cell.get("retry")}
     missing = [cell for cell in range(sweep.size) if cell not in settled]
-    warned: set[str] = set()
     retries = 0
     finished = map_runs(client, partial(run_cell, sweep), missing)
-    for done, (cell, record) in enumerate(finished, len(settled) + 1):
+    for done, (cell, outcome) in enumerate(finished, len(settled) + 1):
+        record = outcome.result
         if isinstance(record, Failure):
             retries += record.retry
             record = {"failure": record.reason, "retry": record.retry}
-        cells.append({"cell": cell} | record)
-        if (note := record.get("warning")) and note not in warned and len(warned) < 5:
-            warned.add(note)
-            warn(note)
+        cells.append({"cell": cell, "warning": "; ".join(outcome.notes)} | record)
         report(done / sweep.size)
     return retries

@@ -5,7 +5,7 @@ import hashlib
 import pickle
 import platform
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from importlib import metadata, util
 from pathlib import Path
@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 
 import herdflow
 from herdflow.blas import reproducibly
-from herdflow.errors import InputError
+from herdflow.errors import InputError, collected_with_notices
 from herdflow.progress import interrupted
 
 Study = Callable[[Any], Any]
@@ -33,6 +33,13 @@ class Failure:
 
     reason: str
     retry: bool
+
+
+class Outcome(NamedTuple):
+    """The result of a run or its `Failure`, and what it warned of on the way."""
+
+    result: Any
+    notes: Sequence[str] = ()
 
 
 class NoStudyError(Exception):
@@ -68,7 +75,7 @@ def forget(token: str) -> None:
     _studies.pop(token, None)
 
 
-def perform(token: str, run: Any) -> Any:
+def perform(token: str, run: Any) -> Outcome:
     """A worker is given the study only once it has been checked, so no other can make a run."""
     from distributed import get_worker
 
@@ -78,15 +85,15 @@ def perform(token: str, run: Any) -> Any:
     return attempt(lambda run: pickle.loads(study)(run), run)
 
 
-def attempt(study: Study, run: Any) -> Any:
-    """The result of a run, or its `Failure`."""
-    try:
-        with reproducibly():
-            return study(run)
-    except Exception as error:
-        if interrupted():
-            raise
-        return _failure(error)
+def attempt(study: Study, run: Any) -> Outcome:
+    with collected_with_notices() as notes:
+        try:
+            with reproducibly():
+                return Outcome(study(run), notes)
+        except Exception as error:
+            if interrupted():
+                raise
+            return Outcome(_failure(error), notes)
 
 
 def _failure(error: Exception) -> Failure:

@@ -57,6 +57,16 @@ def counted(token, study):
     take(token, study)
 worker.take = counted
 """
+DOUBTER = """
+import warnings
+from continuum.notices import ComputationWarning
+from herdflow.studies import running
+over_time = running.over_time
+def doubtful(*arguments):
+    warnings.warn("the push may be off", ComputationWarning)
+    return over_time(*arguments)
+running.over_time = doubtful
+"""
 
 
 class Cluster:
@@ -217,6 +227,13 @@ def test_compare_sends_what_its_runs_share_once_to_each_worker(cluster, monkeypa
     assert 10**5 < first == second < sum(sent) < 1.2 * first
     here = herdflow.compare(QUICK, seeds=6, workers=1)
     xr.testing.assert_equal(result, here)
+
+
+def test_a_workers_notice_reaches_the_user_once(cli, cluster):
+    cluster.add_worker(DOUBTER, threads=2)
+    line = f"sweep paper --seeds 4 --scheduler {cluster.address} --no-plot --out s"
+    assert cli(line, *SETTINGS).err == "warning: the push may be off\n"
+    assert (xr.load_dataset("s/sweep.nc").warning == "the push may be off").all()
 
 
 def test_a_script_needs_no_main_guard(here):
