@@ -19,12 +19,15 @@ def current_job(folder: Folder) -> dict[str, Any]:
     path = folder.work / SCENARIO
     scenario = InputFile.read(SCENARIO, folder.work).data
     tables, text, vary = read_toml(scenario, str(path)), scenario.decode(), job.get("vary", {})
+    before = text, dict(vary)
     for key in _KEYS:
         table, field = key.split(".")
         if (name := tables.get(table, {}).get(field)) is not None:
             text = text.replace(f'"{name}"', f'"{_stand_in(name, key, folder.work)}"')
         if key in vary:
             vary[key] = [_stand_in(name, key, folder.work) for name in vary[key]]
+    if (text, vary) == before:
+        return job | {"own": ""}
     write_text(path, text.replace("\r\n", "\n"))
     folder.save_job(**job)
     return folder.read_job()
