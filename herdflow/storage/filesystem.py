@@ -3,6 +3,8 @@
 import contextlib
 import errno
 import os
+import sys
+import tempfile
 from collections.abc import Iterator
 from pathlib import Path
 from typing import IO
@@ -43,10 +45,22 @@ def lock(path: Path) -> BaseFileLock:
     The system's own lock ends with the process. Where there is none, a file's presence is the
     lock, and that can outlast a crash.
     """
-    with _if_offered(), contextlib.suppress(NotImplementedError):
+    with _if_offered():
+        _try_locking(path.parent)
         return FileLock(path, timeout=0).acquire().lock
-    path.unlink(missing_ok=True)
     return SoftFileLock(path.with_suffix(".held"), timeout=0).acquire().lock
+
+
+def _try_locking(folder: Path) -> None:
+    """Raise the error of a file system without locks.
+
+    Depending on its version, filelock would report a held lock, or let two writers in.
+    """
+    if sys.platform != "win32":
+        import fcntl
+
+        with tempfile.TemporaryFile(dir=folder) as file:
+            fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
 
 
 def unlock(held: BaseFileLock) -> None:
