@@ -1,7 +1,7 @@
 # Each target makes its own virtual environment, and needs only Python 3.11 or later.
 PYTHON ?= python3
 
-.PHONY: demo test bench studies
+.PHONY: demo test test-oldest bench studies
 
 demo: .venv-demo/installed
 	.venv-demo/bin/herdflow run paper --out runs/demo --force
@@ -12,6 +12,10 @@ test: .venv-test/installed
 	.venv-test/bin/mypy
 	.venv-test/bin/lint-imports
 	.venv-test/bin/pytest -n 2 --dist loadfile
+
+# The tests, with each dependency at its lower bound. `ONLY=tests/micro` runs those alone.
+test-oldest: .venv-oldest/installed
+	.venv-oldest/bin/pytest -n 2 --dist loadfile $(ONLY)
 
 # Speed and memory. `make bench ONLY="step scale"` runs those modules of benchmarks/ alone.
 bench: .venv-demo/installed
@@ -29,4 +33,12 @@ studies: .venv-demo/installed
 .venv-test/installed: pyproject.toml
 	$(PYTHON) -m venv .venv-test
 	.venv-test/bin/python -m pip install --quiet --editable ".[test]"
+	touch $@
+
+# pip cannot choose the lowest versions, and uv keeps any newer one that is installed.
+.venv-oldest/installed: pyproject.toml
+	$(PYTHON) -m venv --clear .venv-oldest
+	.venv-oldest/bin/python -m pip install --quiet uv
+	.venv-oldest/bin/uv pip install --quiet --python .venv-oldest --compile-bytecode \
+		--resolution lowest-direct --editable ".[test]"
 	touch $@

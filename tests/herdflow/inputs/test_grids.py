@@ -28,7 +28,8 @@ def dataset():
 
 
 def netcdf(data, engine="scipy", **options):
-    return bytes(data.to_netcdf(engine=engine, **options))
+    with warnings.catch_warnings(action="ignore", category=FutureWarning):  # of xarray 2025.8
+        return bytes(data.to_netcdf(engine=engine, **options))
 
 
 @pytest.mark.parametrize(
