@@ -3,8 +3,6 @@
 import re
 import runpy
 import shlex
-import subprocess
-import sys
 from pathlib import Path
 
 import pytest
@@ -25,6 +23,12 @@ EXAMPLES = {
     "shape_from_image": r"[78]\d\.\d% in the crescent",
     "verification": r"kff: holds[\s\S]*kff: not applicable\n  sharp: holds",
 }
+
+
+@pytest.fixture(autouse=True)
+def one_worker(monkeypatch):
+    """Workers take longer to start than these runs take, and have tests of their own."""
+    monkeypatch.setattr("herdflow.studies.cluster.cores", lambda: 1)
 
 
 def blocks(page):
@@ -69,10 +73,6 @@ def test_the_page_of_keys_matches_the_schema():
 
 @pytest.mark.parametrize("path", sorted(ROOT.glob("examples/*.py")), ids=lambda path: path.stem)
 def test_example(path, here, capsys):
-    if "__main__" in path.read_text("utf-8"):
-        done = subprocess.run([sys.executable, path], capture_output=True, text=True, check=True)
-        printed = done.stdout
-    else:
-        runpy.run_path(str(path))
-        printed = capsys.readouterr().out
+    runpy.run_path(str(path), run_name="__main__")
+    printed = capsys.readouterr().out
     assert re.search(EXAMPLES[path.stem], printed), printed

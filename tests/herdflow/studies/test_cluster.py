@@ -153,7 +153,7 @@ def test_a_run_that_kills_its_worker_fails_alone_and_is_retried(cli, here, clust
     assert "its worker died" in first.failure[0].item()
     np.testing.assert_array_equal(first.containment[1:], expected[1:])
 
-    assert cli("resume s --workers 1 --json").json["failed"] == 0
+    assert cli(f"resume s --scheduler {cluster.address} --json").json["failed"] == 0
     second = xr.load_dataset("s/sweep.nc")
     np.testing.assert_array_equal(second.containment, expected)
     np.testing.assert_array_equal(second.seconds[1:], first.seconds[1:])
@@ -244,3 +244,16 @@ def test_a_script_needs_no_main_guard(here):
     )
     done = subprocess.run([sys.executable, "script.py"], capture_output=True, text=True)
     assert (done.returncode, done.stdout, done.stderr) == (0, "began\n2\n", "")
+
+
+def test_workers_may_import_a_script_only_from_under_its_guard(here):
+    (here / "script.py").write_text(
+        "from herdflow.studies.cluster import _under_a_main_guard\n"
+        "def main():\n"
+        "    print(_under_a_main_guard())\n"
+        "if __name__ == '__main__':\n"
+        "    main()\n"
+        "main()\n"
+    )
+    done = subprocess.run([sys.executable, "script.py"], capture_output=True, text=True)
+    assert done.stdout == "True\nFalse\n", done.stderr

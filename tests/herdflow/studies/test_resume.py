@@ -60,21 +60,23 @@ def test_every_level_resumes_to_the_last_bit(cli, interrupt, level):
     assert_unbroken(cli, line, *settings)
 
 
-def test_kill_at_random_moments(cli, spawn, here):
+def test_kill_at_random_moments(cli, fork, here):
     rng, checkpoint = random.Random(7), here / "r" / WORK / "checkpoint.npz"
-    process = spawn("run paper --no-plot --out r", *LONG, prelude=OFTEN)
-    wait_for(checkpoint, process)
-    process.kill()
-    process.wait()
-    for _ in range(3):
-        before = checkpoint.stat().st_mtime_ns
-        process = spawn("resume r", prelude=OFTEN)
-        while checkpoint.stat().st_mtime_ns == before:
-            assert process.poll() is None, process.communicate()
+
+    def saved():
+        return checkpoint.exists() and checkpoint.stat().st_mtime_ns
+
+    first = " --set ".join(["run paper --no-plot --out r", *LONG])
+    for line in (first, *["resume r"] * 3):
+        before, deadline = saved(), time.monotonic() + 200
+        process = fork(f"{OFTEN}\nfrom herdflow.cli import execute\nexecute({line.split()})")
+        while saved() == before:
+            assert process.is_alive() and time.monotonic() < deadline
             time.sleep(0.005)
-        time.sleep(rng.uniform(0, 0.1))
+        time.sleep(0 if line == first else rng.uniform(0, 0.1))
         process.kill()
-        assert process.wait() == -signal.SIGKILL
+        process.join()
+        assert process.exitcode == -signal.SIGKILL
     cli("resume r")
     assert_unbroken(cli, "run paper --no-plot", *LONG)
 

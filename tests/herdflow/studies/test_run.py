@@ -137,30 +137,29 @@ def test_saving_does_not_change_the_run():
     xr.testing.assert_equal(often.isel(time=-1), seldom.isel(time=-1))
 
 
-def test_seeds(spawn):
+def test_seeds(cli, spawn):
     crowd = "targets.count=40000", "herders.count=16000", "run.duration=0.05"
-    for name, threads, seed in (("a", 1, 5), ("b", 2, 5), ("c", 2, 6)):
+    for name, threads in (("a", 1), ("b", 2)):
         names = "NUMBA_NUM_THREADS", "OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"
         env = dict.fromkeys(names, str(threads))
-        assert (
-            spawn(f"run paper --no-plot --out {name}", *crowd, f"run.seed={seed}", env=env).wait()
-            == 0
-        )
+        assert spawn(f"run paper --no-plot --out {name}", *crowd, "run.seed=5", env=env).wait() == 0
+    cli("run paper --no-plot --out c", *crowd, "run.seed=6")
     a, b, c = (xr.load_dataset(f"{name}/result.nc") for name in "abc")
     xr.testing.assert_equal(a, b)
     assert not np.array_equal(a.target_position, c.target_position)
 
 
-def test_a_second_run_compiles_nothing(spawn):
+def test_a_second_run_compiles_nothing(cli, spawn):
     prelude = (
         "import atexit, sys, numba.core.event as e\n"
         "seen = e.RecordingListener(); e.register('numba:compile', seen)\n"
         "atexit.register(lambda: print('compiled', len(seen.buffer), file=sys.stderr))"
     )
     for level in ("agents", "continuum"):
-        for _ in range(2):
-            process = spawn(f"run paper --no-plot --level {level}", *SHORT, prelude=prelude)
-            report = process.communicate()[1]
+        line = f"run paper --no-plot --level {level}"
+        cli(line, *SHORT)
+        process = spawn(line, *SHORT, prelude=prelude)
+        report = process.communicate()[1]
         assert (process.returncode, report) == (0, "compiled 0\n")
 
 

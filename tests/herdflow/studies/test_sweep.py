@@ -110,7 +110,7 @@ def test_a_killed_worker_and_a_killed_sweep_lose_nothing(cli, spawn, here):
     with cells.open("a") as file:
         file.write('\n{"cell": 9, "time": [0.0, 1')
 
-    assert cli("resume s --json --workers 2").json["failed"] == 0
+    assert cli("resume s --json --workers 1").json["failed"] == 0
     result = xr.load_dataset("s/sweep.nc")
     assert all(result.seconds.values.flat[cell["cell"]] == cell["seconds"] for cell in finished)
     for gain, seed in ((5, 1), (5, 2), (10, 4)):
