@@ -1,4 +1,4 @@
-"""Shepherding as densities on a periodic box: design, control law, PDE and rates.
+"""Shepherding as densities on a torus or between walls: design, control law, PDE and rates.
 
 Fields are arrays [ix, iy] at cell centres. The herders' and targets' masses add up to 1.
 """
@@ -19,18 +19,21 @@ from continuum.designs.design import Design
 from continuum.designs.matrix_deconvolution import deconvolve_by_matrix
 from continuum.designs.nearest_density import design_for_density
 from continuum.physics.control import ControlLaw
-from continuum.physics.kernels import ExponentialKernel, Kernel
+from continuum.physics.kernel_shapes import ExponentialKernel, GaussianKernel, LinearKernel
+from continuum.physics.kernels import Kernel
 from continuum.physics.model import TargetModel
 from continuum.physics.rates import feedforward_rate, g_norm, spectral_gap
 from continuum.simulation import Simulation, SimulationError
-from continuum.space.box import Box, Grid
+from continuum.space.box import Box
 from continuum.space.densities import default_concentration, log_von_mises
-from continuum.space.polygon import Polygon
+from continuum.space.grid import Grid
 from continuum.space.regions import Containment, Disc, Mask, Region
 
 if TYPE_CHECKING:
     from continuum.solving.equation import ShepherdingPDE
     from continuum.solving.solver import ContinuumSimulation, FastSolver
+    from continuum.space.floor import Floor
+    from continuum.space.shapes import Polygon, Shape
 
 __all__ = [
     "Box",
@@ -41,11 +44,15 @@ __all__ = [
     "Disc",
     "ExponentialKernel",
     "FastSolver",
+    "Floor",
+    "GaussianKernel",
     "Grid",
     "Kernel",
+    "LinearKernel",
     "Mask",
     "Polygon",
     "Region",
+    "Shape",
     "ShepherdingPDE",
     "Simulation",
     "SimulationError",
@@ -65,10 +72,11 @@ __all__ = [
     "log_von_mises",
     "spectral_gap",
 ]
+_LATE = {"Floor": "space.floor", "Polygon": "space.shapes", "Shape": "space.shapes"}
 
 
 def __getattr__(name: str) -> Any:
-    """Import py-pde, which takes a second, only for those who use it."""
+    """Import py-pde, which takes a second, and shapely only for those who use them."""
     if name in __all__:
-        return getattr(import_module("continuum.solving.solver"), name)
+        return getattr(import_module(f"continuum.{_LATE.get(name, 'solving.solver')}"), name)
     raise AttributeError(f"module 'continuum' has no attribute {name!r}")

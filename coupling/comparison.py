@@ -26,7 +26,7 @@ class Deviation:
 
 def smoothed(estimate: DensityEstimate, frame: Arrays) -> Array:
     """A frame of densities as the estimate would see it: [kind, ix, iy] on its mesh."""
-    return np.stack([estimate.expected(frame[f"{kind}_density"]) for kind in KINDS])
+    return np.stack([estimate.of(kind).expected(frame[f"{kind}_density"]) for kind in KINDS])
 
 
 def deviation(
@@ -38,8 +38,10 @@ def deviation(
     """
     errors = []
     for frame, expected in zip(frames, continuum, strict=True):
-        seen = np.stack([estimate(frame[f"{kind}_position"]) for kind in KINDS])
-        errors.append([estimate.mesh.norm(difference) for difference in seen - expected])
+        seen = np.stack([estimate.of(kind)(frame[f"{kind}_position"]) for kind in KINDS])
+        errors.append(
+            [estimate.of(kind).mesh.norm(seen[k] - expected[k]) for k, kind in enumerate(KINDS)]
+        )
     return Deviation(np.array(errors), seen)
 
 

@@ -7,7 +7,6 @@ import numpy as np
 
 from continuum.designs.design import Design
 from continuum.space.box import Array
-from continuum.space.fourier import Convolution
 
 
 @dataclass(frozen=True)
@@ -27,20 +26,22 @@ def frame_errors(design: Design, herders: Array, targets: Array) -> tuple[float,
     """‖eᴴ‖, ‖eᵀ‖ and E."""
     grid, error = design.grid, targets - design.target_density
     with np.errstate(all="ignore"):
-        weighted = grid.integrate(error**2 / design.target_density)
-        return grid.norm(herders - design.herder_density), grid.norm(error), weighted
+        weighted = grid.integrate(np.where(error == 0, 0, error**2 / design.target_density))
+        return grid.for_herders.norm(herders - design.herder_density), grid.norm(error), weighted
 
 
 def largest_weighted_error(design: Design) -> float:
     """The most that E can be: all targets in the cell where the fewest are wanted."""
-    mass, least = design.target_mass, float(design.target_density.min())
+    mass, masses = design.target_mass, design.grid.masses(design.target_density)
+    least = float(masses[masses > 0].min())
     return mass**2 / design.grid.cell_area / least - mass
 
 
 def stray_push(design: Design, herders: Array) -> float:
     """V = max|f∗eᴴ|, the strongest push that comes from misplaced herders."""
     grid = design.grid
-    potential = Convolution(grid, design.kernel.symbol(grid))(design.herder_density - herders)
+    misplaced = grid.for_herders.masses(design.herder_density - herders)
+    potential = grid.convolution(design.kernel)(misplaced)
     return float(np.hypot(*grid.gradient(potential)).max())
 
 

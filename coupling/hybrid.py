@@ -2,17 +2,16 @@
 
 import numpy as np
 
-from continuum.physics.model import TargetModel
+from continuum.physics.model import TargetDensity, TargetModel
 from continuum.simulation import Arrays
-from continuum.solving.fluxes import Transport
 from continuum.solving.integrator import Fields, Integrator
-from continuum.space.box import Array, Grid
-from continuum.space.fourier import Convolution
-from coupling.estimate import counts_to_density
+from continuum.solving.stepper import LOOSE_FLOOR
+from continuum.space.box import Array
+from continuum.space.grid import Grid
+from coupling.estimate import PointPotential
 from coupling.policy import ContinuificationPolicy
 from micro.agents import FixedStepSimulation
 from micro.herders import PointHerders
-from micro.loops.splines import spread
 from micro.policies.policy import Policy, StandStill
 
 _HERDER_STEPS = 10
@@ -23,7 +22,7 @@ class _SeesDensity(Policy):
         self._policy = policy
 
     def velocities(self, herders: Array, targets: Array, time: float) -> Array:
-        return self._policy.against_density(herders, targets)
+        return self._policy.against_density(herders, targets, time)
 
 
 class HybridSimulation(FixedStepSimulation):
@@ -44,21 +43,19 @@ class HybridSimulation(FixedStepSimulation):
     ) -> None:
         steering = _SeesDensity(policy) if policy else StandStill()
         super().__init__(PointHerders(steering, grid.box, herders), _HERDER_STEPS * dt)
-        self.targets, self._grid, self._model = np.array(targets, dtype=float), grid, model
-        agent_mass = (1 - grid.integrate(targets)) / len(herders)
-        symbol = model.kernel.symbol(grid) * counts_to_density(grid, agent_mass)
-        self._potential = Convolution(grid, symbol)
-        self._integrator = Integrator(self.dt, floor=2e-6)
+        self.targets, self._density = np.array(targets, dtype=float), TargetDensity(grid, model)
+        self._potential = PointPotential(grid, model.kernel, 1 - grid.integrate(targets))
+        self._integrator = Integrator([grid], self.dt, floor=LOOSE_FLOOR)
 
     def _advance(self, dt: float) -> None:
         visited = []
         for k in range(_HERDER_STEPS):
             visited.append(self.herders.positions)
             self.herders.move(self.targets, self.time + k * dt / _HERDER_STEPS, dt / _HERDER_STEPS)
-        potential = self._potential(spread(self._grid, np.concatenate(visited)) / _HERDER_STEPS)
-        transport = Transport(self._grid, potential, self._model.diffusion, self._model.drift)
+        potential = self._potential(np.concatenate(visited))
 
         def substep(fields: Fields, span: float) -> tuple[Fields, float]:
+            transport = self._density.transport(potential, fields[0])
             density, activity = transport.implicit_step(fields[0], span)
             return (density,), activity
 

@@ -4,44 +4,70 @@ import numpy as np
 
 from continuum.designs.design import Design
 from continuum.simulation import Arrays
-from continuum.space.fourier import resample
+from continuum.space.box import Array
+from continuum.space.grid import Grid
 from continuum.space.regions import Containment, Region
 from coupling.estimate import DensityEstimate
 
 
+class Share:
+    """The percentage of the targets in a region, as that is at the time of a frame."""
+
+    def __init__(self, region: Region, grid: Grid) -> None:
+        self._region, self._grid = region, grid
+        self._last: tuple[Region, Containment] | None = None
+
+    def __call__(self, frame: Arrays, time: float) -> float:
+        region = self._region.at(time)
+        if "target_position" in frame:
+            return 100 * float(np.mean(region.contains(frame["target_position"], self._grid.box)))
+        if self._last is None or self._last[0] is not region:
+            self._last = region, Containment(region, self._grid)
+        return self._last[1](frame["target_density"])
+
+
 class Metrics:
-    """Containment in percent, and each kind's L² distance from its desired density.
+    """Containment and trespass in percent, and each kind's L² distance from its desired density.
 
     Agents are seen through the Gaussian estimate, and compared with the desired density smoothed
     alike. Without `compensate`, herders are compared with ρ̄ᴴ itself, as their control law does.
+    Before a deadline that is the phase of the time.
     """
 
     def __init__(
-        self, design: Design, region: Region, estimate: DensityEstimate, compensate: bool
+        self,
+        design: Design,
+        region: Region,
+        estimate: DensityEstimate,
+        compensate: bool,
+        avoid: Region | None = None,
     ) -> None:
-        self._design, self._region = design, region
-        self.containment = Containment(region, design.grid)
-        self.estimate = estimate
-        self._desired = {"herder": design.herder_density, "target": design.target_density}
-        self._smoothed = {kind: estimate.expected(rho) for kind, rho in self._desired.items()}
-        self._unseen = dict.fromkeys(self._desired, 0.0)
-        if not compensate:
-            self._smoothed["herder"] = held = resample(design.herder_density, estimate.mesh.shape)
-            lost = design.herder_density - resample(held, design.grid.shape)
-            self._unseen["herder"] = design.grid.norm(lost)
+        self._design, self._estimate, self._compensate = design, estimate, compensate
+        regions = {"containment": region, "trespass": avoid}
+        self._shares = {name: Share(each, design.grid) for name, each in regions.items() if each}
+        self._seen: dict[str, tuple[Array, Array, float]] = {}
 
-    def __call__(self, frame: Arrays) -> dict[str, float]:
-        grid = self._design.grid
-        if "target_density" in frame:
-            values = {"containment": self.containment(frame["target_density"])}
-        else:
-            inside = self._region.contains(frame["target_position"], grid.box)
-            values = {"containment": 100 * float(np.mean(inside))}
-        for kind, desired in self._desired.items():
+    def __call__(self, frame: Arrays, time: float) -> dict[str, float]:
+        design = self._design
+        values = {name: share(frame, time) for name, share in self._shares.items()}
+        for kind, grid, desired in (
+            ("herder", design.grid.for_herders, design.herders_in(design.phase_at(time))),
+            ("target", design.grid, design.target_density),
+        ):
             if f"{kind}_density" in frame:
                 error = grid.norm(frame[f"{kind}_density"] - desired)
             else:
-                seen = self.estimate(frame[f"{kind}_position"]) - self._smoothed[kind]
-                error = float(np.hypot(self.estimate.mesh.norm(seen), self._unseen[kind]))
+                error = self._of_agents(kind, frame[f"{kind}_position"], grid, desired)
             values[f"{kind}_error"] = error
         return values
+
+    def _of_agents(self, kind: str, positions: Array, grid: Grid, desired: Array) -> float:
+        estimate = self._estimate.of(kind)
+        if kind not in self._seen or self._seen[kind][0] is not desired:
+            if self._compensate or kind == "target":
+                self._seen[kind] = desired, estimate.expected(desired), 0.0
+            else:
+                held = estimate.mesh.carry(desired)
+                self._seen[kind] = desired, held, grid.norm(desired - grid.carry(held))
+        _, expected, unseen = self._seen[kind]
+        return float(np.hypot(estimate.mesh.norm(estimate(positions) - expected), unseen))

@@ -16,11 +16,13 @@ from typing import TYPE_CHECKING, Literal
 import numpy as np
 
 from continuum.designs.design import Design
-from continuum.physics.control import ControlLaw, difference_laplacian
+from continuum.physics.control import ControlLaw
 from continuum.physics.model import TargetModel
 from continuum.physics.rates import feedforward_rate, g_norm, grid_gap, spectral_gap
 from continuum.simulation import SimulationError
 from continuum.space.box import Array
+from continuum.space.fourier import difference_laplacian
+from coupling import premises
 from coupling.decay import (
     Errors,
     decay_rate,
@@ -29,11 +31,11 @@ from coupling.decay import (
     sharp_bound,
     stray_push,
 )
+from coupling.premises import NOISE
 
 if TYPE_CHECKING:
     from continuum.solving.equation import ShepherdingPDE
 
-NOISE = 1e-9
 SLACK = 0.01
 _ROUNDING = 1e-12  # of the herders' density
 
@@ -136,9 +138,9 @@ def verify_frames(
         raise ValueError("testing a bound takes two frames or more, at increasing times")
 
     in_place = errors.herders[0] <= _ROUNDING * design.grid.norm(design.herder_density)
-    of_law = _law_premise(design, law, first[0])
-    of_targets = _target_premise(design, targets, first[1])
-    if not in_place or (law and law.feedback):
+    of_law = premises.of_law(design, law, first[0])
+    of_targets = premises.of_targets(design, targets, first[1])
+    if not in_place or (law and (law.feedback or design.phases)):
         of_targets = of_targets or of_law
     push = 0.0 if in_place else stray_push(design, first[0])
     return Verification(
@@ -147,41 +149,6 @@ def verify_frames(
         _theorem_2(design, errors, of_targets, bool(in_place)),
         _sharp(design, errors, of_targets, push, law.gain if law else 1.0),
     )
-
-
-def _law_premise(design: Design, law: ControlLaw | None, herders: Array) -> str | None:
-    """What keeps the herders from following the law. |u| only falls, so the start decides."""
-    if law is None:
-        return "it needs the continuification law, and these herders stand still"
-    if law.feedback:
-        return "it needs a fixed reference for the herders, and feedback moves it"
-    if not math.isclose(design.grid.integrate(herders), design.herder_mass, rel_tol=NOISE):
-        return "it needs herders that start with the design's mass"
-    if law.saturates(herders):
-        return "it needs an unsaturated law, and the speed limit binds"
-    return None
-
-
-def _target_premise(design: Design, model: TargetModel | None, targets: Array) -> str | None:
-    grid = design.grid
-    if not design.feasible:
-        return (
-            f"it needs a feasible design, and the herder mass {design.herder_mass:.4g} is below "
-            f"the least, {design.min_mass:.4g}"
-        )
-    if design.diffusion == 0:
-        return "it needs diffusion, and D = 0"
-    if design.target_density.min() < 1e-290 * design.target_density.max():
-        return "it needs a desired density above zero, and this one underflows in places"
-    if model and (
-        any(model.drift)
-        or model.diffusion != design.diffusion
-        or not np.array_equal(model.kernel.symbol(grid), design.kernel.symbol(grid))
-    ):
-        return "it needs targets that obey the design's model, and the actual one differs"
-    if not math.isclose(grid.integrate(targets), design.target_mass, rel_tol=NOISE):
-        return "it needs targets that start with the design's mass"
-    return None
 
 
 def _target_noise(design: Design) -> float:
@@ -206,9 +173,14 @@ def _theorem_1(design: Design, law: ControlLaw | None, errors: Errors, unmet: st
 
 def _theorem_2(design: Design, errors: Errors, unmet: str | None, in_place: bool) -> Check:
     grid, time, error = design.grid, errors.time - errors.time[0], errors.targets
-    rate = feedforward_rate(grid, design.diffusion, design.log_target)
     floor = _target_noise(design) * grid.norm(design.target_density)
     measured = _late_rate(time, error, floor)
+    if not grid.box.periodic:
+        unmet = "it is proved for the torus only, and this box has walls"
+        return Check("not applicable", unmet, None, measured, error, None, floor)
+    rate = None if design.flock else feedforward_rate(grid, design.diffusion, design.log_target)
+    if rate is None:
+        return Check("not applicable", unmet or "", None, measured, error, None, floor)
     if not unmet and rate <= 0:
         curvature = g_norm(grid, design.log_target)
         unmet = f"it needs K^ff > 0, and ‖G‖∞ = {curvature:.4g} gives K^ff = {rate:.4g}"
@@ -231,7 +203,9 @@ def _sharp(design: Design, errors: Errors, unmet: str | None, push: float, gain:
     gap = spectral_gap(design.grid, design.diffusion, design.log_target)
     measured = _late_rate(time, error, floor)
     if unmet:
-        return Check("not applicable", unmet, 2 * gap, measured, error, None, floor)
+        return Check(
+            "not applicable", unmet, None if design.flock else 2 * gap, measured, error, None, floor
+        )
     tested = gap * (1 - SLACK)
     if max(design.grid.shape) <= 256:  # on finer grids the two gaps agree well within the slack
         tested = min(

@@ -12,7 +12,7 @@ from continuum.simulation import Arrays, Simulation, SimulationError
 from continuum.space.box import Array, Box
 from micro.forces.choice import Forces, default_forces
 from micro.herders import Herders
-from micro.loops.points import as_points, displace
+from micro.loops.points import as_points
 
 _ROUNDING = 1e-6  # of a step
 
@@ -59,7 +59,10 @@ class FixedStepSimulation(Simulation):
 
 
 class AgentSimulation(FixedStepSimulation):
-    """dTₖ = (α Σⱼ f(Tₖ − Hⱼ) + drift) dt + √(2D) dBₖ by Euler–Maruyama, with α = 1/(Nᴴ + Nᵀ)."""
+    """dTₖ = (α Σⱼ f(Tₖ − Hⱼ) + drift) dt + √(2D) dBₖ by Euler–Maruyama, with α = 1/(Nᴴ + Nᵀ).
+
+    A flock adds the like sum over the other targets. Walls reflect them.
+    """
 
     def __init__(
         self,
@@ -75,15 +78,18 @@ class AgentSimulation(FixedStepSimulation):
         self.targets = as_points(box.wrap(targets))
         self._box, self._model, self._rng = box, model, rng
         self._forces = forces or default_forces(model.kernel, box, len(herders.positions))
+        self._flock = model.flock and default_forces(model.flock, box, len(targets))
         self._alpha = 1 / (len(herders.positions) + len(targets))
         self._drift = np.array(model.drift, dtype=float)
 
     def _advance(self, dt: float) -> None:
         push = self._forces(self.herders.positions, self.targets)
+        if self._flock:
+            push = push + self._flock(self.targets, self.targets)
         noise = self._rng.standard_normal(self.targets.shape)
         spread = math.sqrt(2 * self._model.diffusion / dt)
         _mix(noise, spread, push, self._alpha, self._drift)
-        moved, finite = displace(self.targets, noise, dt, self._box.size)
+        moved, finite = self._box.move(self.targets, noise, dt)
         if not finite:
             cause = "a target's position is not finite; the push, drift or diffusion is too large"
             raise SimulationError(self.time, cause)

@@ -4,7 +4,7 @@ from abc import ABC, abstractmethod
 
 from continuum.simulation import Arrays, SimulationError
 from continuum.space.box import Array, Box
-from micro.loops.points import as_points, displace, limit_speed
+from micro.loops.points import as_points, limit_speed
 from micro.policies.policy import Policy
 
 NOT_FINITE = "a herder's velocity is not finite; look at the policy, or lower the gain"
@@ -27,21 +27,21 @@ class Herders(ABC):
 
 
 class PointHerders(Herders):
-    """Single integrators, dHᵢ/dt = uᵢ, that wrap around the box."""
+    """Single integrators, dHᵢ/dt = uᵢ, that wrap around the box or slide along walls."""
 
     def __init__(
         self, policy: Policy, box: Box, positions: Array, max_speed: float | None = None
     ) -> None:
         if max_speed is not None and not max_speed > 0:
             raise ValueError(f"max_speed must be positive, not {max_speed}")
-        self.policy, self._box, self._max_speed = policy, box, max_speed
+        self.policy, self._box, self._max_speed = policy, box.for_herders, max_speed
         self.positions = as_points(box.wrap(positions))
 
     def move(self, targets: Array, time: float, dt: float) -> None:
         velocities = ask(self.policy, self.positions, targets, time)
         if self._max_speed is not None:
             velocities = limit_speed(velocities, self._max_speed)
-        moved, finite = displace(self.positions, velocities, dt, self._box.size)
+        moved, finite = self._box.move(self.positions, velocities, dt, slide=True)
         if not finite:
             raise SimulationError(time, NOT_FINITE)
         self.positions = moved

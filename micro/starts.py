@@ -4,15 +4,20 @@ import math
 
 import numpy as np
 
-from continuum.space.box import Array, Box, Grid
+from continuum.space.box import Array, Box
+from continuum.space.grid import Grid
 
 
 def uniform(box: Box, count: int, rng: np.random.Generator) -> Array:
-    return (rng.random((count, 2)) - 0.5) * box.size
+    return box.fill(count, lambda bounds, laid: (rng.random((laid, 2)) - 0.5) * bounds.size)
 
 
 def lattice(box: Box, count: int) -> Array:
     """Even rows, for any count. A row with one agent more is that much taller, to keep density."""
+    return box.fill(count, _rows)
+
+
+def _rows(box: Box, count: int) -> Array:
     rows = min(count, max(1, round(math.sqrt(count * box.height / box.width))))
     edges = np.arange(rows + 1) * count // rows
     sizes = np.diff(edges)
@@ -24,6 +29,6 @@ def lattice(box: Box, count: int) -> Array:
 
 def sample(grid: Grid, density: Array, count: int, rng: np.random.Generator) -> Array:
     """Independent draws from a density that is constant within each cell."""
-    cells = rng.choice(density.size, count, p=density.ravel() / density.sum())
-    corners = np.stack(np.unravel_index(cells, grid.shape), 1)
-    return grid.box.wrap((corners + rng.random((count, 2))) * grid.spacing - grid.box.size / 2)
+    masses = grid.masses(density)
+    cells = rng.choice(masses.size, count, p=masses.ravel() / masses.sum())
+    return grid.point_in(cells, rng.random((count, 2)))

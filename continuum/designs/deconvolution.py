@@ -10,9 +10,10 @@ from scipy import fft
 
 from continuum.designs.design import Design
 from continuum.physics.kernels import Kernel
-from continuum.space.box import Array, Grid
+from continuum.space.box import Array
 from continuum.space.densities import from_log
 from continuum.space.fourier import clean_spectrum, lowest
+from continuum.space.grid import Grid
 
 
 def deconvolve(
@@ -23,11 +24,24 @@ def deconvolve(
     Modes that the kernel all but fails to transmit are left out. Returns H, and the part of
     `log_target` that it holds.
     """
+    if not grid.box.periodic:
+        raise ValueError(
+            "deconvolution needs a periodic box; between walls, use design_for_density"
+        )
     symbol = kernel.symbol(grid)
     spectrum = clean_spectrum(log_target)
     usable = abs(symbol) > 1e-11 * abs(symbol).max()
     herders = np.divide(-diffusion * spectrum, symbol, out=np.zeros_like(spectrum), where=usable)
     return fft.irfft2(herders, grid.shape), fft.irfft2(spectrum * usable, grid.shape)
+
+
+def flock_exponent(
+    grid: Grid, flock: Kernel | None, diffusion: float, log_target: Array, herder_mass: float
+) -> Array | float:
+    """V∗ρ̄ᵀ/D. To hold a flock, herders deconvolve log ρ̄ᵀ plus this."""
+    if flock is None or diffusion == 0:
+        return 0.0
+    return grid.convolution(flock, diffusion)(from_log(grid, log_target, 1 - herder_mass))
 
 
 def least_mass(grid: Grid, kernel: Kernel, diffusion: float, log_target: Array) -> float:
@@ -44,19 +58,27 @@ def least_count(min_mass: float, targets: int) -> int | None:
 
 
 def design_by_deconvolution(
-    grid: Grid, kernel: Kernel, diffusion: float, log_target: Array, herder_mass: float
+    grid: Grid,
+    kernel: Kernel,
+    diffusion: float,
+    log_target: Array,
+    herder_mass: float,
+    *,
+    flock: Kernel | None = None,
 ) -> Design:
     """The herder density H − min H, plus spare mass spread evenly.
 
     With less mass than M̂ it is scaled down to the mass at hand, and the design is not feasible.
     `log_target` should be smooth; `design_for_density` takes zeros and edges.
     """
-    variation, held = deconvolve(grid, kernel, diffusion, log_target)
+    of_flock = flock_exponent(grid, flock, diffusion, log_target, herder_mass)
+    variation, held = deconvolve(grid, kernel, diffusion, log_target + of_flock)
     min_mass = abs(lowest(variation)) * grid.box.area
     scale = herder_mass / max(min_mass, herder_mass)
     herders = np.maximum(grid.uniform(herder_mass) + scale * variation, 0)
     asked = from_log(grid, log_target, 1.0)
-    return Design(grid, kernel, diffusion, herder_mass, herders, held, min_mass, asked)
+    model = grid, kernel, diffusion
+    return Design(*model, herder_mass, herders, held - of_flock, min_mass, asked, flock=flock)
 
 
 def least_length(design: Design, kernel_of: Callable[[float], Kernel]) -> float | None:
@@ -66,9 +88,13 @@ def least_length(design: Design, kernel_of: Callable[[float], Kernel]) -> float 
     """
     from scipy.optimize import brentq
 
+    grid, diffusion, mass = design.grid, design.diffusion, design.herder_mass
+    held = design.log_target + flock_exponent(
+        grid, design.flock, diffusion, design.log_target, mass
+    )
+
     def excess(length: float) -> float:
-        needed = least_mass(design.grid, kernel_of(length), design.diffusion, design.log_target)
-        return needed - design.herder_mass
+        return least_mass(grid, kernel_of(length), diffusion, held) - mass
 
     lengths = design.grid.box.longer * np.geomspace(1e-3, 1e3, 37)
     enough = next((k for k, length in enumerate(lengths) if excess(length) <= 0), None)

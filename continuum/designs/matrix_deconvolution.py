@@ -4,7 +4,8 @@ import numpy as np
 from scipy import fft
 
 from continuum.physics.kernels import Kernel
-from continuum.space.box import Array, Grid
+from continuum.space.box import Array
+from continuum.space.grid import Grid
 
 _MAX_CELLS = 48 * 48
 

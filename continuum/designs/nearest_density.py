@@ -6,16 +6,17 @@ import numpy as np
 from scipy import fft, special
 
 from continuum.designs.deconvolution import deconvolve
-from continuum.designs.design import Design, design_of, log_steady
+from continuum.designs.design import Design, Initial, Search
 from continuum.designs.mirror_ascent import Score, ascend
 from continuum.physics.kernels import Kernel
-from continuum.space.box import Array, Grid
+from continuum.space.box import Array
 from continuum.space.fourier import clean_spectrum, fine_modes, roughness
+from continuum.space.grid import Grid
 
 
 def smooth_log(grid: Grid, kernel: Kernel, density: Array) -> Array | None:
     """log(density) less the noise of printed digits, or None if it is too rough to deconvolve."""
-    if density.min() <= 0:
+    if density.min() <= 0 or not grid.box.periodic:
         return None
     log_density = np.log(density)
     if roughness(log_density) > 1e-3:
@@ -27,7 +28,14 @@ def smooth_log(grid: Grid, kernel: Kernel, density: Array) -> Array | None:
 
 
 def design_for_density(
-    grid: Grid, kernel: Kernel, diffusion: float, density: Array, herder_mass: float
+    grid: Grid,
+    kernel: Kernel,
+    diffusion: float,
+    density: Array,
+    herder_mass: float,
+    *,
+    flock: Kernel | None = None,
+    initial: Initial | None = None,
 ) -> Design:
     """The herders whose steady targets come nearest to any density, zeros and edges included.
 
@@ -35,17 +43,20 @@ def design_for_density(
     problem. That steady state becomes ρ̄ᵀ, and `Design.distance` says how far off it is.
     Converged means that the divergence is within 0.001, plus 1%, of the least.
     """
-    asked = density / density.sum()
+    search = Search(grid, kernel, diffusion, herder_mass, flock, initial)
+    inhabited = np.isfinite(search.steady(search.herders))
+    asked = grid.masses(density) * inhabited
+    if not asked.any():
+        raise ValueError("the desired density lies wholly where no target can go")
+    asked = asked / asked.sum()
     perfect = float(special.xlogy(asked, asked).sum())
 
-    def likelihood(log_density: Array) -> Score:
-        log_density = log_density - log_density.max()
-        weights = np.exp(log_density)
-        value = float((asked * log_density).sum()) - math.log(weights.sum())
+    def likelihood(log_masses: Array) -> Score:
+        log_masses = log_masses - log_masses.max()
+        weights = np.exp(log_masses)
+        value = float((asked * np.where(inhabited, log_masses, 0)).sum()) - math.log(weights.sum())
         gradient = asked - weights / weights.sum()
         return Score(value, gradient, tolerance=1e-3 + 0.01 * (perfect - value))
 
-    steady = log_steady(grid, kernel, diffusion)
-    best = ascend(likelihood, steady, grid, grid.uniform(herder_mass), iterations=12_000)
-    known = {"asked_density": density, "converged": best.converged}
-    return design_of(grid, kernel, diffusion, herder_mass, best.density, **known)
+    best = ascend(likelihood, search, search.herders, iterations=12_000)
+    return search.design(best.masses, asked_density=density, converged=best.converged)

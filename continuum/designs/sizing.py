@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable, Sequence
 from functools import cache
 
-from continuum.designs.deconvolution import least_mass
+from continuum.designs.deconvolution import flock_exponent, least_mass
 from continuum.physics.kernels import Kernel
 from continuum.space.box import Array
 from continuum.space.densities import from_log
@@ -28,13 +28,15 @@ def sharpness_for_mass(
     diffusion: float,
     log_target_of: Callable[[float], Array],
     herder_mass: float,
+    flock: Kernel | None = None,
 ) -> float:
     """The sharpest density of a family that this mass can hold. Zero if it holds none."""
     from scipy.optimize import brentq
 
     def excess(sharpness: float) -> float:
-        log_target = log_target_of(sharpness)
-        return least_mass(containment.grid, kernel, diffusion, log_target) - herder_mass
+        grid, log_target = containment.grid, log_target_of(sharpness)
+        of_flock = flock_exponent(grid, flock, diffusion, log_target, herder_mass)
+        return least_mass(grid, kernel, diffusion, log_target + of_flock) - herder_mass
 
     high = 1.0
     while excess(high) < 0:

@@ -1,5 +1,6 @@
 """The herders' control law: the curl-free flux w = ρᴴu with ∇·w = −K_H (reference − ρᴴ)."""
 
+import math
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -7,8 +8,9 @@ import numpy as np
 
 from continuum.compiling import compiled
 from continuum.designs.design import Design
-from continuum.space.box import Array, Grid
-from continuum.space.fourier import Convolution, gaussian_symbol, reciprocal
+from continuum.space.box import Array
+from continuum.space.fourier import reciprocal
+from continuum.space.grid import Grid, Operator
 
 
 @dataclass(frozen=True, eq=False)
@@ -16,7 +18,8 @@ class ControlLaw:
     """Drives herders to a design at the rate `gain` (K_H).
 
     `feedback` (g) moves the reference toward targets that are in excess, seen through a Gaussian
-    of the given `bandwidth` (σ). `max_speed` saturates u.
+    of the given `bandwidth` (σ). `max_speed` saturates u. Before a deadline, the reference is the
+    design's phase of that time, with no feedback.
     """
 
     design: Design
@@ -31,31 +34,47 @@ class ControlLaw:
         if self.max_speed is not None and not self.max_speed > 0:
             raise ValueError(f"max_speed must be positive, not {self.max_speed}")
 
-    def reference(self, target_density: Array) -> Array:
+    @property
+    def grid(self) -> Grid:
+        return self.design.grid.for_herders
+
+    def reference(self, target_density: Array, time: float = 0.0) -> Array:
         """Π(ρ̄ᴴ + g Gσ∗(ρᵀ − ρ̄ᵀ)), with Π the projection onto densities of mass Mᴴ."""
-        if not self.feedback:
-            return self.design.herder_density
-        excess = self._correction(target_density - self.design.target_density)
-        return _project(self.design.herder_density + excess, self.design.herder_density.sum())
+        phase = self.design.phase_at(time)
+        if phase is not None or not self.feedback:
+            return self.design.herders_in(phase)
+        return self.project(self.design.herder_density + self.correction(target_density))
+
+    def correction(self, target_density: Array) -> Array:
+        """g Gσ∗(ρᵀ − ρ̄ᵀ)."""
+        return self.feedback * self._smoothing(target_density - self.design.target_density)
+
+    def project(self, field: Array) -> Array:
+        """Π: the nearest density that has the design's mass on each piece."""
+        first, *others = (_project(field, weights, total) for weights, total in self._pieces)
+        return sum(others, first)
 
     @cached_property
-    def _correction(self) -> Convolution:
-        grid = self.design.grid
-        sign = np.sign(self.design.kernel.symbol(grid))
-        return Convolution(grid, self.feedback * sign * gaussian_symbol(grid, self.bandwidth))
+    def _smoothing(self) -> Operator:
+        return self.design.grid.smoothing(self.bandwidth, signs=self.design.kernel)
+
+    @cached_property
+    def _pieces(self) -> list[tuple[Array, float]]:
+        herders = self.design.herder_density
+        weights = [self.grid.share * piece for piece in self.grid.pieces(herders)]
+        return [(each, float((each * herders).sum())) for each in weights]
 
     def potential_symbol(self, laplacian: Array) -> Array:
         """The Poisson solve: w = ∇φ with φ̂ = K_H êᴴ/|q|², given the symbol |q|² of −∇²."""
         return self.gain * reciprocal(laplacian)
 
     @cached_property
-    def _poisson(self) -> Convolution:
-        grid = self.design.grid
-        return Convolution(grid, self.potential_symbol(difference_laplacian(grid)))
+    def _poisson(self) -> Operator:
+        return self.grid.poisson(self.gain)
 
     def flux(self, herder_density: Array, reference: Array) -> tuple[Array, Array]:
         """w on the cell faces, before any saturation."""
-        return self.design.grid.gradient(self._poisson(reference - herder_density))
+        return self.grid.gradient(self._poisson(reference - herder_density))
 
     def saturates(self, herders: Array) -> bool:
         """Whether the speed limit binds on these herders' way to the design."""
@@ -68,36 +87,54 @@ class ControlLaw:
         """The flux with |u| cut to `max_speed`, or None if it is nowhere that fast."""
         if self.max_speed is None:
             return None
-        limited = []
-        saturated = False
-        for axis, along in enumerate(flux):
-            other = 1 - axis
-            at_cells = flux[other] + np.roll(flux[other], 1, other)
-            across = (at_cells + np.roll(at_cells, -1, axis)) / 4
-            size = np.hypot(along, across)
-            upwind = np.where(along > 0, herders, np.roll(herders, -1, axis))
-            most = self.max_speed * upwind.clip(0)
-            too_fast = size > most
-            saturated |= bool(too_fast.any())
-            limited.append(along * np.divide(most, size, out=np.ones_like(size), where=too_fast))
-        return (limited[0], limited[1]) if saturated else None
+        along_x, along_y, binds = _limit(*flux, self._speeds * herders)
+        return (along_x, along_y) if binds else None
 
-
-def difference_laplacian(grid: Grid) -> Array:
-    """The symbol of −divergence(gradient), which tends to |q|² as the cells shrink."""
-    (qx, qy), (hx, hy) = grid.wave_vectors, grid.spacing
-    return (2 / hx * np.sin(qx * hx / 2)) ** 2 + (2 / hy * np.sin(qy * hy / 2)) ** 2
+    @cached_property
+    def _speeds(self) -> Array:
+        """Out of each cell. A cut cell has a lower limit, so that it empties no sooner."""
+        return (self.max_speed or math.inf) * np.maximum(self.grid.share, 0.25)
 
 
 @compiled
-def _project(field: Array, total: float) -> Array:
-    """The nearest non-negative field with the given sum, by Michelot's iteration."""
-    level, kept = -np.inf, field.size + 1
+def _limit(along_x: Array, along_y: Array, most: Array) -> tuple[Array, Array, bool]:
+    """Each face's flux, scaled until the vector there is within the `most` of the cell upwind."""
+    nx, ny = most.shape
+    out_x, out_y, binds = along_x.copy(), along_y.copy(), False
+    for i in range(nx):
+        left, right = i - 1, (i + 1) % nx
+        for j in range(ny):
+            below, above = j - 1, j + 1 if j + 1 < ny else 0
+            x, y = along_x[i, j], along_y[i, j]
+            y_at_x = (y + along_y[i, below] + along_y[right, j] + along_y[right, below]) / 4
+            x_at_y = (x + along_x[left, j] + along_x[i, above] + along_x[left, above]) / 4
+            limit = max(most[i, j] if x > 0 else most[right, j], 0.0)
+            if x and x * x + y_at_x * y_at_x > limit * limit:
+                out_x[i, j], binds = x * limit / math.sqrt(x * x + y_at_x * y_at_x), True
+            limit = max(most[i, j] if y > 0 else most[i, above], 0.0)
+            if y and y * y + x_at_y * x_at_y > limit * limit:
+                out_y[i, j], binds = y * limit / math.sqrt(y * y + x_at_y * x_at_y), True
+    return out_x, out_y, binds
+
+
+@compiled
+def _project(field: Array, weights: Array, total: float) -> Array:
+    """The nearest non-negative field with the given weighted sum, by Michelot's iteration."""
+    nx, ny = field.shape
+    level, kept, areas, sums = -np.inf, np.inf, np.empty(ny), np.empty(ny)
     while True:
-        count, above = 0, 0.0
-        for value in field.ravel():
-            count += value > level
-            above += value if value > level else 0.0
-        if count >= kept or count == 0:
-            return np.maximum(field - level, 0.0)
-        level, kept = (above - total) / count, count
+        areas[:], sums[:] = 0.0, 0.0
+        for i in range(nx):
+            for j in range(ny):
+                weight = weights[i, j] if field[i, j] > level else 0.0
+                areas[j] += weight
+                sums[j] += weight * field[i, j]
+        area = areas.sum()
+        if area >= kept or area == 0:
+            break
+        level, kept = (sums.sum() - total) / area, area
+    out = np.empty((nx, ny))
+    for i in range(nx):
+        for j in range(ny):
+            out[i, j] = max(field[i, j] - level, 0.0) if weights[i, j] > 0 else 0.0
+    return out

@@ -4,16 +4,17 @@ from __future__ import annotations
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from functools import cached_property, lru_cache
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy import special
 
-from continuum.physics.profile import SMOOTH, Profile, checked_reach, survey
-from continuum.space.box import Array, Box, Grid
+from continuum.physics.profile import Profile, checked_reach, survey
+from continuum.space.box import Array, Box
 from continuum.space.fourier import reciprocal
+from continuum.space.grid import Grid
 
 _legendre_roots = lru_cache(8)(special.roots_legendre)
 
@@ -106,7 +107,7 @@ class Kernel(ABC):
 
     def force(self, displacement: ArrayLike, box: Box) -> Array:
         """f at displacements (..., 2) from a herder, by a direct sum over images."""
-        nearest = box.wrap(displacement)
+        nearest = box.offset(displacement)
         far, distance = self.far_force(nearest, box), np.hypot(nearest[..., :1], nearest[..., 1:])
         return nearest * (self.push(distance) * reciprocal(distance)) + far
 
@@ -118,15 +119,16 @@ class Kernel(ABC):
         """
         start, width = self.profile.smooth_beyond(box.longer), 1.6 * box.longer
         end = min(self.reach, start + 10 * width)
-        rings = [math.ceil(end / side + 0.5) - 1 for side in box.size]
+        rings = [math.ceil(end / side + 0.5) - 1 for side in box.period]
         if self.rings is not None:
-            rings = [min(self.rings, math.ceil(self.reach / side)) for side in box.size]
+            rings = [min(self.rings, math.ceil(self.reach / side)) for side in box.period]
         fades = self.rings is None and end < self.reach
         x, y = nearest[..., 0, None], nearest[..., 1, None]
         total = np.zeros(nearest.shape)
         for column in range(-rings[0], rings[0] + 1):
             rows = np.arange(-rings[1], rings[1] + 1)
-            dx, dy = x + column * box.width, y + (rows if column else rows[rows != 0]) * box.height
+            dx = x + column * box.period[0]
+            dy = y + (rows if column else rows[rows != 0]) * box.period[1]
             distance = np.sqrt(dx * dx + dy * dy)
             weight = self.push(distance) / distance
             if fades:
@@ -140,35 +142,40 @@ class Kernel(ABC):
         return self if rings is None else _CutKernel(self, rings)
 
 
-class ExponentialKernel(Kernel):
-    """push(r) = Σⱼ sⱼ exp(−r/Lⱼ), with Ŵ(q) = Σⱼ 2π sⱼ (Lⱼ⁻² + |q|²)^(−3/2).
+def potential(kernel: Kernel, end: float) -> Callable[[Array], Array]:
+    """W as a function of distances up to `end`, where it is taken to be 0."""
+    edges = min(end, kernel.reach) * np.linspace(0, 1, 2**14 + 1) ** 2
+    widths, (x, weights) = np.diff(edges)[:, None], gauss_rule(1, 3)
+    drops = (kernel.push(edges[:-1, None] + widths * x) * widths) @ weights
+    values = np.append(np.cumsum(drops[::-1])[::-1], 0)
+    return lambda distance: np.interp(distance, edges, values)
 
-    One term of strength 1 is the paper's repulsion. A negative strength attracts, and two
-    terms give a Morse kernel.
-    """
 
-    def __init__(
-        self, length: float | Sequence[float] = math.pi, strength: float | Sequence[float] = 1.0
-    ) -> None:
-        lengths, strengths = np.atleast_1d(length), np.atleast_1d(strength)
-        if len(lengths) != len(strengths) or not (lengths > 0).all():
-            raise ValueError("a kernel needs positive lengths, and one strength for each")
-        self.terms = [(float(a), float(b)) for a, b in zip(lengths, strengths, strict=True)]
-        if self._is_pure:
-            self.profile = SMOOTH
+def scales(kernel: Kernel) -> tuple[float, float]:
+    """The strongest push, and the distance beyond which it stays under 1/e of that."""
+    distance = kernel.reach * np.geomspace(1e-30, 1, 30_001)
+    push = abs(kernel.push(distance))
+    strong = np.flatnonzero(push >= push.max() / math.e)
+    return float(push.max()), float(distance[strong[-1]])
 
-    @property
-    def _is_pure(self) -> bool:
-        """False for a subclass that changes the push, as by cutting it off."""
-        return type(self).push is ExponentialKernel.push
+
+def stronger(kernel: Kernel, factor: float) -> Kernel:
+    return kernel if factor == 1 else _ScaledKernel(kernel, factor)
+
+
+class _ScaledKernel(Kernel):
+    def __init__(self, base: Kernel, factor: float) -> None:
+        self._base, self._factor = base, factor
+        self.rings, self.reach, self.profile = base.rings, base.reach, base.profile
 
     def push(self, distance: Array) -> Array:
-        return np.asarray(sum(s * np.exp(-distance / length) for length, s in self.terms))
+        return self._factor * self._base.push(distance)
 
     def transform(self, q: Array) -> Array:
-        if not self._is_pure:
-            return super().transform(q)
-        return np.asarray(sum(2 * np.pi * s * (n**-2 + q * q) ** -1.5 for n, s in self.terms))
+        return self._factor * self._base.transform(q)
+
+    def symbol(self, grid: Grid) -> Array:
+        return self._factor * self._base.symbol(grid)
 
 
 class _CutKernel(Kernel):

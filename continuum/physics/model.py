@@ -8,21 +8,41 @@ import numpy as np
 from continuum.physics.control import ControlLaw
 from continuum.physics.kernels import Kernel
 from continuum.solving.fluxes import Transport
-from continuum.space.box import Array, Grid
-from continuum.space.fourier import Convolution
+from continuum.space.box import Array
+from continuum.space.grid import Grid
 
 
 @dataclass(frozen=True)
 class TargetModel:
-    """What the targets really obey: a kernel (f), diffusion (D) and a constant drift."""
+    """What the targets really obey: a kernel (f), diffusion (D), a constant drift, and each other."""
 
     kernel: Kernel
     diffusion: float
     drift: tuple[float, float] = (0.0, 0.0)
+    flock: Kernel | None = None
+    """Their push on each other, of potential V."""
 
     def __post_init__(self) -> None:
         if not self.diffusion >= 0:
             raise ValueError(f"diffusion cannot be negative, and is {self.diffusion}")
+
+
+class TargetDensity:
+    """∂ρᵀ/∂t = ∇·(ρᵀ∇(Φ + V∗ρᵀ) − ρᵀ drift) + D∇²ρᵀ, in the herders' potential Φ."""
+
+    def __init__(self, grid: Grid, model: TargetModel) -> None:
+        self._grid, self._model = grid, model
+        self._of_flock = grid.convolution(model.flock) if model.flock else None
+        self._last: tuple[Array, Transport] | None = None
+
+    def transport(self, potential: Array, targets: Array) -> Transport:
+        """The hopping rates. Without a flock they are kept while the potential is the same."""
+        if self._of_flock:
+            potential = potential + self._of_flock(self._grid.masses(targets))
+        if self._last is None or self._last[0] is not potential:
+            model = self._model
+            self._last = potential, Transport(self._grid, potential, model.diffusion, model.drift)
+        return self._last[1]
 
 
 class DensityModel:
@@ -30,32 +50,35 @@ class DensityModel:
 
     def __init__(self, grid: Grid, targets: TargetModel, law: ControlLaw | None) -> None:
         self.grid, self.targets, self.law = grid, targets, law
-        self._potential = Convolution(grid, targets.kernel.symbol(grid))
-        self._standing: tuple[Array, Transport] | None = None
+        self._of_herders = grid.convolution(targets.kernel)
+        self._density = TargetDensity(grid, targets)
+        self._standing: tuple[Array, Array] | None = None
 
-    def transport(self, herders: Array) -> Transport:
-        """The targets' hopping rates, which are kept for as long as the herders stand."""
+    def transport(self, herders: Array, targets: Array) -> Transport:
         if self._standing is None or not np.array_equal(self._standing[0], herders):
-            potential, model = self._potential(herders), self.targets
-            transport = Transport(self.grid, potential, model.diffusion, model.drift)
-            self._standing = herders.copy(), transport
-        return self._standing[1]
+            potential = self._of_herders(self.grid.for_herders.masses(herders))
+            self._standing = herders.copy(), potential
+        return self._density.transport(self._standing[1], targets)
 
-    def rates(self, herders: Array, targets: Array) -> tuple[Array, Array]:
+    def rates(self, herders: Array, targets: Array, time: float = 0.0) -> tuple[Array, Array]:
         """∂ρᴴ/∂t and ∂ρᵀ/∂t."""
         herder_rate = np.zeros(self.grid.shape)
         if self.law is not None:
-            flux = self.law.flux(herders, self.law.reference(targets))
-            herder_rate -= self.grid.divergence(self.law.saturate(flux, herders) or flux)
-        return herder_rate, self.transport(herders).rate(targets)
+            flux = self.law.flux(herders, self.law.reference(targets, time))
+            herder_rate -= self.law.grid.divergence(self.law.saturate(flux, herders) or flux)
+        return herder_rate, self.transport(herders, targets).rate(targets)
 
-    def substep(self, fields: tuple[Array, ...], dt: float) -> tuple[tuple[Array, ...], float]:
+    def substep(
+        self, fields: tuple[Array, ...], dt: float, time: float = 0.0
+    ) -> tuple[tuple[Array, ...], float]:
         """A positive first-order step of (ρᴴ, ρᵀ). Targets feel the herders' mean over it."""
-        herders, mean = self._move_herders(fields[0], fields[1], dt)
-        targets, activity = self.transport(mean).implicit_step(fields[1], dt)
+        herders, mean = self._move_herders(fields[0], fields[1], dt, time)
+        targets, activity = self.transport(mean, fields[1]).implicit_step(fields[1], dt)
         return (herders, targets), activity
 
-    def _move_herders(self, herders: Array, targets: Array, dt: float) -> tuple[Array, Array]:
+    def _move_herders(
+        self, herders: Array, targets: Array, dt: float, time: float
+    ) -> tuple[Array, Array]:
         """The herders after `dt`, and their mean over it.
 
         They move by the divergence of the control flux, with the weights of an exponential
@@ -64,7 +87,7 @@ class DensityModel:
         law = self.law
         if law is None:
             return herders, herders
-        reference = law.reference(targets)
+        reference = law.reference(targets, time)
         if np.ptp(reference - herders) <= 1e-13 * reference.max():
             return herders, herders
         left, integral = dt, np.zeros(self.grid.shape)
@@ -78,7 +101,7 @@ class DensityModel:
             else:
                 weight = -math.expm1(-law.gain * span) / law.gain
                 mean_weight = (1 - weight / span) / law.gain
-            outflow = self.grid.divergence(flux)
+            outflow = law.grid.divergence(flux)
             integral += span * (herders - mean_weight * outflow)
             herders, left = herders - weight * outflow, left - span
         return herders, integral / dt

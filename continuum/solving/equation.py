@@ -22,35 +22,33 @@ class ShepherdingPDE(PDEBase):
     Without a `law` the herders stand still. `targets` is what the targets really obey; by default
     it is what the design assumes. py-pde's solvers and trackers all work; `solver=FastSolver`
     is far faster on fine grids, and stays positive at any step. A subclass with terms of its own
-    needs one of py-pde's solvers.
+    needs one of py-pde's solvers. Between walls a field holds the density on the part of each cell
+    that is floor, so its mass is `design.grid.integrate(field.data)`.
     """
-
-    explicit_time_dependence = False
 
     def __init__(
         self, design: Design, law: ControlLaw | None, targets: TargetModel | None = None
     ) -> None:
         super().__init__()
         self.design = design
-        targets = targets or TargetModel(design.kernel, design.diffusion)
+        self.explicit_time_dependence = design.phases is not None
+        targets = targets or TargetModel(design.kernel, design.diffusion, flock=design.flock)
         self.model = DensityModel(design.grid, targets, law)
         bounds = [(-side / 2, side / 2) for side in design.grid.box.size]
-        self.grid = CartesianGrid(bounds, design.grid.shape, periodic=True)
+        self.grid = CartesianGrid(bounds, design.grid.shape, periodic=design.grid.box.periodic)
 
     def initial_state(
         self, herders: Array | None = None, targets: Array | None = None
     ) -> FieldCollection:
         """The two fields from arrays [ix, iy]. One left out is uniform, with the design's mass."""
         design = self.design
-        starts = {
-            "herders": (herders, design.herder_mass),
-            "targets": (targets, design.target_mass),
-        }
+        if herders is None:
+            herders = design.grid.for_herders.uniform(design.herder_mass)
+        if targets is None:
+            targets = design.grid.uniform(design.target_mass)
+        starts = {"herders": herders, "targets": targets}
         return FieldCollection(
-            [
-                ScalarField(self.grid, design.grid.uniform(mass) if data is None else data, label=k)
-                for k, (data, mass) in starts.items()
-            ]
+            [ScalarField(self.grid, data, label=k) for k, data in starts.items()]
         )
 
     def check_state(self, state: FieldCollection) -> None:
@@ -74,7 +72,7 @@ class ShepherdingPDE(PDEBase):
     def evolution_rate(self, state: FieldCollection, t: float = 0) -> FieldCollection:
         self.check_state(state)
         rate = state.copy()
-        rate.data[:] = self.model.rates(state.data[0], state.data[1])
+        rate.data[:] = self.model.rates(state.data[0], state.data[1], t)
         return rate
 
     def determine_backend(
@@ -130,6 +128,6 @@ def _same_cells(grid: Any, own: CartesianGrid) -> bool:
     return grid is own or (
         isinstance(grid, CartesianGrid)
         and grid.shape == own.shape
-        and all(grid.periodic)
+        and list(grid.periodic) == list(own.periodic)
         and np.allclose(grid.axes_bounds, own.axes_bounds, rtol=1e-9, atol=0)
     )

@@ -1,13 +1,14 @@
 """Second-order steps under error control, by extrapolating a first-order substep."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
 from continuum.compiling import compiled
 from continuum.simulation import SimulationError
 from continuum.space.box import Array
+from continuum.space.grid import Grid
 
 Fields = tuple[Array, ...]
 Substep = Callable[[Fields, float], tuple[Fields, float]]
@@ -25,7 +26,14 @@ class Integrator:
 
     order = 2
 
-    def __init__(self, first_step: float, tolerance: float = 5e-3, floor: float = 1e-13) -> None:
+    def __init__(
+        self,
+        grids: Sequence[Grid],
+        first_step: float,
+        tolerance: float = 5e-3,
+        floor: float = 1e-13,
+    ) -> None:
+        self._grids = grids
         self.next_step, self.tolerance, self.floor = first_step, tolerance, floor
         self.steps = self.rejected = 0
 
@@ -38,7 +46,7 @@ class Integrator:
             dt = (until - time) / pieces
             coarse, activity = substep(fields, dt)
             fine = substep(substep(fields, dt / 2)[0], dt / 2)[0]
-            targets, error, size = _extrapolate(fine[-1], coarse[-1])
+            targets, error, size = _extrapolated(self._grids[-1], fine[-1], coarse[-1])
             if not math.isfinite(error) or self.next_step < _STALL * time:
                 break
             ratio = error / (self.tolerance * activity + self.floor * size + 1e-300)
@@ -48,8 +56,8 @@ class Integrator:
                 self.next_step = max(dt * growth, self.next_step if growth > 1 else 0)
                 self.steps += 1
                 others = (
-                    a if a is b else _extrapolate(a, b)[0]
-                    for a, b in zip(fine[:-1], coarse[:-1], strict=True)
+                    a if a is b else _extrapolated(grid, a, b)[0]
+                    for grid, a, b in zip(self._grids, fine[:-1], coarse[:-1], strict=False)
                 )
                 return (*others, targets), until if pieces == 1 else time + dt
             self.next_step = dt * growth
@@ -57,15 +65,20 @@ class Integrator:
         raise SimulationError(time, "a density is no longer finite, or changes too fast to follow")
 
 
-@compiled
-def _extrapolate(fine: Array, coarse: Array) -> tuple[Array, float, float]:
+def _extrapolated(grid: Grid, fine: Array, coarse: Array) -> tuple[Array, float, float]:
     """2·fine − coarse, and the norms of their difference and of the finer.
 
     Where that undershoots zero, by less than the step's error, it is raised to zero and the mass
     that this adds is taken from all cells in proportion.
     """
-    out = np.empty(fine.shape)
-    error = size = added = total = 0.0
+    out, error, size, undershoots = _extrapolate(fine, coarse)
+    return grid.rescaled(out, fine) if undershoots else out, error, size
+
+
+@compiled
+def _extrapolate(fine: Array, coarse: Array) -> tuple[Array, float, float, bool]:
+    out, undershoots = np.empty(fine.shape), False
+    error = size = 0.0
     for i in range(fine.shape[0]):
         for j in range(fine.shape[1]):
             difference = fine[i, j] - coarse[i, j]
@@ -73,8 +86,5 @@ def _extrapolate(fine: Array, coarse: Array) -> tuple[Array, float, float]:
             out[i, j] = max(value, 0.0)
             error += difference**2
             size += fine[i, j] ** 2
-            added += out[i, j] - value
-            total += out[i, j]
-    if added > 0:
-        out *= 1 - added / total
-    return out, math.sqrt(error), math.sqrt(size)
+            undershoots |= value < 0
+    return out, math.sqrt(error), math.sqrt(size), undershoots

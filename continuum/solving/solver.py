@@ -11,6 +11,7 @@ from pde.solvers.base import SolverBase
 from continuum.simulation import Arrays, Simulation
 from continuum.solving.equation import RATES, ShepherdingPDE, overrides
 from continuum.solving.integrator import Integrator
+from continuum.solving.stepper import Stepper
 
 _UNHEEDED = *RATES, "make_pde_rhs", "make_pde_rhs_numba", "make_post_step_hook"
 
@@ -42,17 +43,12 @@ class FastSolver(SolverBase):
                 'solver="euler" for fixed ones'
             )
         super().__init__(pde, backend="numpy")
-        law = pde.model.law
-        self.integrator = Integrator(0.02 / law.gain if law else 1e-3, tolerance)
-        self._fine_floor = self.integrator.floor
+        self._stepper = Stepper(pde.model, tolerance)
+        self.integrator = self._stepper.integrator
 
     def step(self, fields: tuple[Any, ...], time: float, until: float) -> tuple[Any, float]:
         """One step of the arrays (ρᴴ, ρᵀ) toward `until`: the new arrays and the new time."""
-        law = self.pde.model.law
-        # No decay rate is promised under feedback or saturation, so there is none to preserve.
-        loose = law and (law.feedback or law.saturates(fields[0]))
-        self.integrator.floor = 2e-6 if loose else self._fine_floor
-        return self.integrator.step(self.pde.model.substep, fields, time, until)
+        return self._stepper.step(fields, time, until)
 
     def make_stepper(
         self, state: FieldCollection, dt: float | None = None
@@ -72,7 +68,7 @@ class FastSolver(SolverBase):
             # Steps are counted from the start, since a late clock is too coarse for short ones.
             fields, elapsed = tuple(np.array(state.data, float)), time - start
             while elapsed < until - start:
-                fields, elapsed = self.step(fields, elapsed, until - start)
+                fields, elapsed = self._stepper.step(fields, elapsed, until - start, start)
             state.data[:] = fields
             self.info.update(steps=integrator.steps, rejected_steps=integrator.rejected)
             # py-pde drops the last frame unless a millionth of info["dt"] exceeds the rounding

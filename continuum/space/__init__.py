@@ -1,1 +1,1 @@
-"""Where things are: the box, its grid, fields on that, and regions."""
+"""Where things are. `Box` and `Grid` wrap round; `Floor` and `WalledGrid` are the walled side."""

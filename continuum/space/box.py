@@ -1,18 +1,29 @@
-"""The periodic box and the grid of cells on it."""
+"""The periodic box. Its methods are all that differs for a point between a torus and a `Floor`."""
 
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-Array = NDArray[Any]
+from continuum.compiling import compiled
 
-MIN_CELLS = 4
+if TYPE_CHECKING:
+    from continuum.physics.kernels import Kernel
+    from continuum.space.fourier import Convolution
+    from continuum.space.grid import Grid
+    from continuum.space.walls import Walls
+
+Array = NDArray[Any]
+Adjustment = Callable[[Array, "Grid"], Array]
+"""Changes a symbol, given the grid on which that is laid out."""
+Pattern = Callable[["Box", int], Array]
+"""Lays so many points over a box."""
 
 
 @dataclass(frozen=True)
@@ -22,6 +33,8 @@ class Box:
     width: float = 2 * math.pi
     height: float = 2 * math.pi
 
+    periodic: ClassVar[bool] = True
+
     def __post_init__(self) -> None:
         if not (0 < self.width < math.inf and 0 < self.height < math.inf):
             raise ValueError(f"a box needs positive sides, not {self.width} by {self.height}")
@@ -30,8 +43,14 @@ class Box:
     def size(self) -> Array:
         return np.array([self.width, self.height], dtype=float)
 
+    @cached_property
+    def period(self) -> Array:
+        """The distance from a point to its images, along x and y."""
+        return self.size
+
     @property
     def area(self) -> float:
+        """That can be walked on."""
         return self.width * self.height
 
     @property
@@ -42,90 +61,70 @@ class Box:
     def longer(self) -> float:
         return max(self.width, self.height)
 
+    @property
+    def for_herders(self) -> Box:
+        """Where herders can go."""
+        return self
+
+    @cached_property
+    def walls(self) -> Walls:
+        from continuum.space.walls import Walls
+
+        return Walls(np.empty((0, 2, 2)), self.size)
+
     def wrap(self, points: ArrayLike) -> Array:
         """Bring points (..., 2) into the box. Those inside it keep every digit."""
-        points = np.asarray(points, dtype=float)
-        half = self.size / 2
-        outside = (points < -half) | (points >= half)
+        return self.offset(points)
+
+    def offset(self, displacement: ArrayLike) -> Array:
+        """The shortest of a displacement (..., 2) and its images."""
+        given = np.asarray(displacement, dtype=float)
+        half = self.period / 2
+        outside = (given < -half) | (given >= half)
         if not outside.any():
-            return points.copy()
-        wrapped = np.mod(points + half, self.size) - half
-        return np.where(outside, np.where(wrapped >= half, -half, wrapped), points)
+            return given.copy()
+        wrapped = np.mod(given + half, self.period) - half
+        return np.where(outside, np.where(wrapped >= half, -half, wrapped), given)
+
+    def move(
+        self, points: Array, velocities: Array, dt: float, slide: bool = False
+    ) -> tuple[Array, bool]:
+        """The points (n, 2) after `dt`, and whether all is well.
+
+        It is not when a step is NaN, or so long that no digit of the position is left. A wall
+        reflects them, unless they `slide` along it.
+        """
+        return _move_round(points, velocities, dt, self.size)
+
+    def fill(self, count: int, pattern: Pattern) -> Array:
+        """So many points of a pattern, wherever one can stand."""
+        return pattern(self, count)
+
+    def torus(self, gap: float) -> Box:
+        """A periodic box that stands in for this one, for all that reaches no farther than `gap`."""
+        return self
+
+    def for_pairs(self, kernel: Kernel) -> tuple[Kernel, Box]:
+        """A kernel and a periodic box whose sum over pairs and images is the push here."""
+        return kernel, self
+
+    def convolution(
+        self, kernel: Kernel, mesh: Grid, adjust: Adjustment, single: bool = False
+    ) -> Convolution:
+        """m ↦ W∗m with an adjusted symbol, on a mesh over this box or over a `torus` of it."""
+        from continuum.space.fourier import Convolution
+
+        return Convolution(mesh, adjust(kernel.symbol(mesh), mesh), single)
 
 
-@dataclass(frozen=True)
-class Grid:
-    """Equal cells that fill a box. A field is an array [ix, iy] of values at their centres."""
-
-    box: Box
-    shape: tuple[int, int]
-
-    def __post_init__(self) -> None:
-        if min(self.shape) < MIN_CELLS:
-            raise ValueError(f"a grid needs {MIN_CELLS} cells a side or more, not {self.shape}")
-
-    @classmethod
-    def cover(cls, box: Box, cells: int) -> Grid:
-        """A grid of nearly square cells, `cells` of them along the longer side."""
-        nx, ny = (max(MIN_CELLS, round(cells * side / box.longer)) for side in box.size)
-        return cls(box, (nx, ny))
-
-    def coarsened(self, cells: int) -> Grid:
-        """This grid, or one of the same proportions with `cells` a side if that is fewer."""
-        factor = cells / max(self.shape)
-        if factor >= 1:
-            return self
-        nx, ny = (max(min(n, 16), round(n * factor)) for n in self.shape)
-        return Grid(self.box, (nx, ny))
-
-    @cached_property
-    def spacing(self) -> Array:
-        return self.box.size / self.shape
-
-    @cached_property
-    def cell_area(self) -> float:
-        return float(self.spacing.prod())
-
-    @cached_property
-    def axes(self) -> tuple[Array, Array]:
-        """The cell centres along x and along y."""
-        x, y = (
-            (np.arange(n) - (n - 1) / 2) * h for n, h in zip(self.shape, self.spacing, strict=True)
-        )
-        return x, y
-
-    @property
-    def points(self) -> Array:
-        """The cell centres, [ix, iy, axis]."""
-        return np.stack(np.meshgrid(*self.axes, indexing="ij"), axis=-1)
-
-    @cached_property
-    def wave_vectors(self) -> tuple[Array, Array]:
-        """q₁ as a column and q₂ as a row, laid out as `rfft2` lays out a spectrum."""
-        (nx, ny), (hx, hy) = self.shape, self.spacing
-        return 2 * np.pi * np.fft.fftfreq(nx, hx)[:, None], 2 * np.pi * np.fft.rfftfreq(ny, hy)
-
-    @cached_property
-    def wave_numbers(self) -> Array:
-        """|q|."""
-        return np.hypot(*self.wave_vectors)
-
-    def uniform(self, mass: float) -> Array:
-        return np.full(self.shape, mass / self.box.area)
-
-    def integrate(self, field: Array) -> float:
-        return float(field.sum()) * self.cell_area
-
-    def norm(self, field: Array) -> float:
-        """The L² norm."""
-        return math.sqrt(self.integrate(field * field))
-
-    def gradient(self, field: Array) -> tuple[Array, Array]:
-        """Differences across the upper x face and the upper y face of each cell."""
-        hx, hy = self.spacing
-        return (np.roll(field, -1, 0) - field) / hx, (np.roll(field, -1, 1) - field) / hy
-
-    def divergence(self, flux: tuple[Array, Array]) -> Array:
-        """The net outflow of each cell, for a flux on the faces that `gradient` uses."""
-        (fx, fy), (hx, hy) = flux, self.spacing
-        return (fx - np.roll(fx, 1, 0)) / hx + (fy - np.roll(fy, 1, 1)) / hy
+@compiled
+def _move_round(points: Array, velocities: Array, dt: float, size: Array) -> tuple[Array, bool]:
+    out, finite = np.empty(points.shape), True
+    for k in range(len(points)):
+        for axis in range(2):
+            x, side = points[k, axis] + dt * velocities[k, axis], size[axis]
+            if not -side <= 2 * x < side:
+                finite &= abs(x) < 1e15 * side
+                x = (x + side / 2) % side % side - side / 2  # a tiny negative % side is side
+            out[k, axis] = x
+    return out, finite

@@ -4,8 +4,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
 
-from continuum.space.box import Array, Box, Grid
+from continuum.space.box import Array, Box
 from continuum.space.fourier import resample, roughness
+from continuum.space.grid import Grid
 
 
 def default_concentration(box: Box, radius: float) -> tuple[float, float]:
@@ -24,12 +25,15 @@ def log_von_mises(
     kx, ky = np.broadcast_to(concentration, 2)
     (x, y), (px, py) = grid.axes, np.asarray(center, dtype=float)
     a, b = 2 * np.pi * (x[:, None] - px) / grid.box.width, 2 * np.pi * (y - py) / grid.box.height
+    if not grid.box.periodic:  # there is no second peak across the box
+        a, b = a.clip(-np.pi, np.pi), b.clip(-np.pi, np.pi)
     plain = kx * np.cos(a) + ky * np.cos(b)
     return plain + np.cos(a) ** 2 + np.sin(b) ** 2 if printed else plain
 
 
 def from_log(grid: Grid, log_density: Array, mass: float) -> Array:
     """The density of the given mass that is proportional to exp(log_density)."""
+    log_density = np.where(grid.share > 0, log_density, -np.inf)
     density = np.exp(log_density - log_density.max())
     return density * (mass / grid.integrate(density))
 
@@ -53,7 +57,9 @@ def regrid(density: Array, grid: Grid) -> Array:
     """
     if not np.isfinite(density).all() or density.min() < 0 or density.max() == 0:
         raise ValueError("a density must be finite, never negative, and somewhere positive")
-    if density.min() > 0 and roughness(np.log(density)) < 1e-3:
+    if grid.box.periodic and density.min() > 0 and roughness(np.log(density)) < 1e-3:
         return from_log(grid, resample(np.log(density), grid.shape), 1.0)
-    averaged = average_onto(density / density.max(), grid.shape)
+    averaged = average_onto(density / density.max(), grid.shape) * (grid.share > 0)
+    if not averaged.any():
+        raise ValueError("the density is positive only inside walls")
     return averaged / grid.integrate(averaged)

@@ -1,15 +1,22 @@
 """Fourier tools on a periodic grid. A symbol is an array laid out like `Grid.wave_numbers`."""
 
+from __future__ import annotations
+
 from functools import lru_cache
+from typing import TYPE_CHECKING
 
 import numpy as np
 from scipy import fft
 
 from continuum.compiling import compiled
-from continuum.space.box import Array, Grid
+from continuum.space.box import Array
+
+if TYPE_CHECKING:
+    from continuum.space.grid import Grid
 
 # Up to these sides, matrix products beat FFTs.
 _MATRIX_SIDE = 48
+_PADDED_MATRIX_SIDE = 80
 _RESAMPLING_SIDE = 96
 
 
@@ -17,24 +24,34 @@ class Convolution:
     """Multiplies a field's spectrum by a real symbol that is even in q₁ and in q₂.
 
     A stack of symbols gives a stack of fields, from one forward transform. `single` allows single
-    precision on small grids, where it halves the cost.
+    precision on small grids, where it halves the cost. Fields of a smaller `shape` than the grid's
+    are padded with zeros, and the result is cut back to it.
     """
 
-    def __init__(self, grid: Grid, symbol: Array, single: bool = False) -> None:
-        self._shape = nx, ny = grid.shape
-        self._symbol = symbol
+    def __init__(
+        self, grid: Grid, symbol: Array, single: bool = False, shape: tuple[int, int] | None = None
+    ) -> None:
+        self._whole = nx, ny = grid.shape
+        self._shape, self.symbol = shape or grid.shape, symbol
         self._bases = None
-        if max(nx, ny) <= _MATRIX_SIDE:
+        if max(self._shape) <= (_PADDED_MATRIX_SIDE if shape else _MATRIX_SIDE):
             kind = np.float32 if single and 1e-20 < abs(symbol).max() < 1e20 else np.float64
-            self._bases = _hartley(nx).astype(kind), _hartley(ny).astype(kind)
+            along_x, along_y = _hartley(nx)[:, : self._shape[0]], _hartley(ny)[: self._shape[1]]
+            bases = along_x, along_y, along_x.T, along_y.T
+            self._bases = [np.ascontiguousarray(basis, kind) for basis in bases]
             mirrored = np.minimum(np.arange(ny), ny - np.arange(ny))
             self._stack = np.ascontiguousarray(symbol[..., mirrored], kind).reshape(-1, nx, ny)
 
     def __call__(self, field: Array) -> Array:
-        if self._bases is None:
-            return fft.irfft2(fft.rfft2(field) * self._symbol, self._shape, overwrite_x=True)
-        stack = _by_matrices(np.ascontiguousarray(field), *self._bases, self._stack)
-        return stack if self._symbol.ndim == 3 else stack[0]
+        if self._bases is not None:
+            stack = _by_matrices(np.ascontiguousarray(field), self._stack, *self._bases)
+            return stack if self.symbol.ndim == 3 else stack[0]
+        if self._shape == self._whole:
+            return fft.irfft2(fft.rfft2(field) * self.symbol, self._shape, overwrite_x=True)
+        (nx, ny), (rows, columns) = self._whole, self._shape
+        spectrum = fft.fft(fft.rfft(field, ny), nx, -2, overwrite_x=True) * self.symbol
+        spectrum = fft.ifft(spectrum, axis=-2, overwrite_x=True)[..., :rows, :]
+        return np.ascontiguousarray(fft.irfft(spectrum, ny)[..., :columns])
 
 
 def _hartley(n: int) -> Array:
@@ -44,16 +61,17 @@ def _hartley(n: int) -> Array:
 
 
 @compiled
-def _by_matrices(field: Array, along_x: Array, along_y: Array, symbols: Array) -> Array:
-    work = np.dot(along_x, field.astype(along_x.dtype))
-    spectrum = np.dot(work, along_y)
-    out = np.empty_like(symbols)
+def _by_matrices(
+    field: Array, symbols: Array, along_x: Array, along_y: Array, back_x: Array, back_y: Array
+) -> Array:
+    spectrum = np.dot(np.dot(along_x, field.astype(along_x.dtype)), along_y)
+    product = np.empty_like(spectrum)
+    out = np.empty((len(symbols), field.shape[0], field.shape[1]), symbols.dtype)
     for k in range(len(symbols)):
-        for i in range(field.shape[0]):
-            for j in range(field.shape[1]):
-                out[k, i, j] = spectrum[i, j] * symbols[k, i, j]
-        np.dot(along_x, out[k], work)
-        np.dot(work, along_y, out[k])
+        for i in range(spectrum.shape[0]):
+            for j in range(spectrum.shape[1]):
+                product[i, j] = spectrum[i, j] * symbols[k, i, j]
+        np.dot(np.dot(back_x, product), back_y, out[k])
     return out
 
 
@@ -62,9 +80,10 @@ def gaussian_symbol(grid: Grid, bandwidth: float) -> Array:
     return np.exp(-0.5 * (bandwidth * grid.wave_numbers) ** 2)
 
 
-def smooth(grid: Grid, field: Array, bandwidth: float) -> Array:
-    """Gσ∗field."""
-    return Convolution(grid, gaussian_symbol(grid, bandwidth))(field)
+def difference_laplacian(grid: Grid) -> Array:
+    """The symbol of −divergence(gradient), which tends to |q|² as the cells shrink."""
+    (qx, qy), (hx, hy) = grid.wave_vectors, grid.spacing
+    return (2 / hx * np.sin(qx * hx / 2)) ** 2 + (2 / hy * np.sin(qy * hy / 2)) ** 2
 
 
 def reciprocal(symbol: Array) -> Array:

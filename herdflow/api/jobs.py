@@ -5,11 +5,12 @@ from __future__ import annotations
 import os
 import shlex
 from collections.abc import Iterable, Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from herdflow.errors import InputError, RunError, each_warning_once, warn
-from herdflow.planning.planner import Own, make_plan
+from herdflow.planning.planner import Earlier, Own, make_plan, shared_with_planning
 from herdflow.progress import Report, reporting
 from herdflow.scenario.loading import Source, at_level, load
 from herdflow.storage.folder import OUTPUTS, SCENARIO, WORK, Folder, Out, claimed, holds_job
@@ -45,10 +46,16 @@ def run(
     """
     scenario, own = at_level(scenario, level), Own(kernel, region, policy)
     with claimed(out, force, scenario.title, scenario.run.level) as folder:
-        plan = make_plan(scenario, own, frames=folder.path if folder else True)
+        planning, progress = shared_with_planning(progress, scenario)
+        plan = make_plan(scenario, own, frames=folder.path if folder else True, progress=planning)
         if folder:
+            from herdflow.storage.plans import keep
+
             folder.begin(scenario.to_toml(stored=True), scenario.given.values())
-            folder.save_job("run", title=scenario.title, no_plot=not plot, own=own.names)
+            keep(folder.work, plan.herders, plan.design)
+            folder.save_job(
+                "run", by_team=True, title=scenario.title, no_plot=not plot, own=own.names
+            )
         return _finish_run(plan, folder, plot, progress)
 
 
@@ -98,7 +105,8 @@ def sweep(
         with connect(grid.size, workers, scheduler) as client:
             if folder:
                 folder.begin(base.to_toml(stored=True, full=False), grid.files())
-                folder.save_job("sweep", title=base.title, no_plot=not plot, **grid.as_job())
+                details = {"title": base.title, "no_plot": not plot, **grid.as_job()}
+                folder.save_job("sweep", by_team=True, **details)
             return _finish_sweep(grid, folder, client, plot, progress)
 
 
@@ -166,11 +174,14 @@ def resume(
             )
         plot = plot and not job["no_plot"]
         scenario = load(held.work / SCENARIO).model_copy(update={"title": job["title"]})
+        by_team = job.get("by_team", False)
         if job["kind"] == "run":
-            return _finish_run(make_plan(scenario, own), held, plot, progress)
+            plan = make_plan(scenario, own, earlier=Earlier(held.work, by_team))
+            return _finish_run(plan, held, plot, progress)
         from herdflow.studies import sweeping
 
         grid = sweeping.define(scenario, job["vary"], job["seeds"], held.work, job["labels"])
+        grid = replace(grid, earlier=Earlier(by_team=by_team))
         with connect(grid.size, workers, scheduler) as client:
             return _finish_sweep(grid, held, client, plot, progress)
 

@@ -6,9 +6,10 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from herdflow.designs import DESIGNS
 from herdflow.errors import InputError, each_warning_once
 from herdflow.laws import LAWS
-from herdflow.planning.planner import Own, make_plan
+from herdflow.planning.planner import Own, make_plan, shared_with_planning
 from herdflow.progress import Report, reporting
 from herdflow.scenario.loading import Scenario, Source, at_level, load
 from herdflow.storage.folder import Folder, Out, claimed, is_result
@@ -50,7 +51,8 @@ def design(
     """How many herders, where, how well and how fast. The summary's figures are variables."""
     scenario = load(scenario)
     with claimed(out, force, scenario.title, "design") as folder:
-        plan = make_plan(scenario, Own(kernel, region), runs=False)
+        planning, progress = shared_with_planning(progress, scenario)
+        plan = make_plan(scenario, Own(kernel, region), runs=False, progress=planning)
         from herdflow.studies.designing import design_study
 
         with reporting(progress, "design") as report:
@@ -90,7 +92,8 @@ def verify(
         return _verify_stored(source, out, force, plot)
     scenario = at_level(source, "continuum")
     with claimed(out, force, scenario.title, "verify") as folder:
-        plan = make_plan(scenario)
+        planning, progress = shared_with_planning(progress, scenario)
+        plan = make_plan(scenario, progress=planning)
         from herdflow.studies.verifying import verify_new
 
         with reporting(progress, "verify") as report:
@@ -137,7 +140,9 @@ def compare(
     with claimed(out, force, scenario.title, "compare") as folder:
         from herdflow.studies import comparing
 
-        plan = make_plan(comparing.as_agents(scenario, max(scale)), scale=max(scale))
+        planning, progress = shared_with_planning(progress, scenario)
+        scenario = comparing.as_agents(scenario, max(scale))
+        plan = make_plan(scenario, scale=max(scale), progress=planning)
         comparing.check_fits(plan, runs)
         with (
             connect(runs, workers, scheduler) as client,
@@ -152,6 +157,18 @@ def export(scenario: Source, out: Out = None, *, force: bool = False) -> xr.Data
     scenario = at_level(scenario, "robots")
     if not LAWS[scenario.control.law].follows_design:
         raise scenario.refuse('only control.law = "continuification" can be exported')
+    for what, is_there in (
+        ('walls and obstacles (domain.boundary = "walls")', scenario.domain.boundary == "walls"),
+        ("a moving goal (goal.path)", scenario.goal.path),
+        ('a plan (control.design = "deadline")', DESIGNS[scenario.control.design].has_phases),
+        ("a [flock]", any(scenario.flock.strength or ())),
+        ("a domain.center other than the arena's, [0, 0],", any(scenario.domain.center)),
+    ):
+        if is_there:
+            raise scenario.refuse(
+                f"{what} cannot be exported to the Robotarium; herdflow.controller drives robots "
+                "of your own in any scenario"
+            )
     from herdflow.export.writing import FILES
     from herdflow.studies.exporting import export_study
 

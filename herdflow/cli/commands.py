@@ -93,7 +93,10 @@ def _report(as_json: bool, function: Callable[..., Any], *arguments: Any, **opti
     finally:
         if result is not None:
             written = result.encoding.get("written", [])
-            terminal.report(herdflow.summary(result), written, as_json, options.get("out") is True)
+            summary = herdflow.summary(result)
+            for name in () if as_json else result.attrs.get("unprinted", "").split():
+                del summary[name]
+            terminal.report(summary, written, as_json, options.get("out") is True)
     return result
 
 

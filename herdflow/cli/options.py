@@ -8,7 +8,7 @@ from typer import Argument, Option
 from herdflow.errors import InputError
 from herdflow.scenario.values import as_number
 
-_SCENARIO = "A TOML file, or a built-in: paper, gentle, optimal, robotarium."
+_SCENARIO = "A TOML file, or a built-in: paper, gentle, optimal, robotarium, rooms, paddock."
 
 Source = Annotated[str, Argument(metavar="SCENARIO", help=_SCENARIO, show_default=False)]
 Result = Annotated[

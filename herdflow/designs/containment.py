@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from herdflow.designs.method import Method
 
@@ -24,7 +24,14 @@ class ForContainment(Method):
             )
         mass = problem.mass_of(herders)
         cap = problem.densest(mass / herders)
-        return design_for_containment(*problem.physics, problem.region, mass, cap, starts)
+        flock = problem.pushes(herders).flock
+        if flock or problem.law.roams:  # a flock's search is costly, and these have no use for one
+            starts = 1
+        grid, kernel, diffusion = problem.physics(herders)
+        known: dict[str, Any] = {"flock": flock, "initial": problem.initial}
+        return design_for_containment(
+            grid, kernel, diffusion, problem.region, mass, cap, starts, **known
+        )
 
     def rough_containment(self, problem: Problem, herders: int) -> float:
         return problem.containment(self.design(problem, herders, starts=1).steady_density)

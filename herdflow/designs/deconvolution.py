@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import bisect
 import math
 from collections.abc import Iterator
 from typing import TYPE_CHECKING
@@ -10,29 +11,36 @@ from herdflow.designs.method import Method
 
 if TYPE_CHECKING:
     from continuum import Design
+    from continuum.space.box import Array
     from herdflow.planning.problem import Problem
-
-_ROUGH_BUDGET = 0.5  # the herder mass with which "auto" fits a density that no mass holds exactly
+    from herdflow.progress import Report
 
 
 class ByDeconvolution(Method):
     aims_at_density = True
 
     def design(self, problem: Problem, herders: int) -> Design:
-        return _aimed(problem, problem.mass_of(herders), problem.sharpness)
+        return _aimed(problem, herders, problem.sharpness)
+
+    def strongest(self, problem: Problem, herders: int) -> Design:
+        is_fixed = problem.rough_density is not None
+        return _aimed(
+            problem, herders, problem.sharpness if is_fixed else _sharpest(problem, herders)
+        )
 
     def rough_containment(self, problem: Problem, herders: int) -> float:
-        design = _aimed(problem, problem.mass_of(herders), _sharpest(problem, herders))
-        return problem.containment(design.steady_density)
+        return problem.containment(self.strongest(problem, herders).steady_density)
 
-    def fewest(self, problem: Problem, percent: float | None) -> tuple[int | None, Design]:
+    def fewest(
+        self, problem: Problem, percent: float | None, report: Report
+    ) -> tuple[int | None, Design]:
         """Without a percentage, the fewest that hold the density itself. None if none do."""
         from continuum.designs.sizing import sharpness_for_containment
 
         if percent is None:
             return _enough_for(problem, problem.sharpness)
         if problem.rough_density is not None:
-            return super().fewest(problem, percent)
+            return super().fewest(problem, percent, report)
         limit = _sharpest(problem, max(1, problem.most_herders))
         family = problem.containment, problem.log_target
         return _enough_for(problem, sharpness_for_containment(*family, percent, limit))
@@ -46,30 +54,70 @@ class ByDeconvolution(Method):
             yield 'the design ignores control.spacing; control.design = "containment" heeds it'
 
 
-def _aimed(problem: Problem, mass: float, sharpness: float) -> Design:
+def _aimed(problem: Problem, herders: int, sharpness: float) -> Design:
     """The design that aims at the scenario's desired density, made that sharp."""
-    from continuum import design_by_deconvolution, design_for_density
+    from continuum import Design, design_by_deconvolution, design_for_density
 
-    if problem.rough_density is not None and problem.scenario.targets.diffusion > 0:
-        return design_for_density(*problem.physics, problem.rough_density, mass)
-    return design_by_deconvolution(*problem.physics, problem.log_target(sharpness), mass)
+    (grid, kernel, diffusion), mass = problem.physics(herders), problem.mass_of(herders)
+    flock, rough = problem.pushes(herders).flock, problem.rough_density
+    if rough is not None and diffusion > 0:
+        model, initial = (grid, kernel, diffusion), problem.initial
+        return design_for_density(*model, rough, mass, flock=flock, initial=initial)
+    log_target = problem.log_target(sharpness)
+    if grid.box.periodic:
+        return design_by_deconvolution(grid, kernel, diffusion, log_target, mass, flock=flock)
+    even = problem.grounds["herders"].density * mass
+    return Design(grid, kernel, diffusion, mass, even, log_target, 0.0, flock=flock)
 
 
 def _sharpest(problem: Problem, herders: int) -> float:
     """The sharpest density that so many herders hold."""
     from continuum.designs.sizing import sharpness_for_mass
 
-    physics = problem.containment, problem.kernel, problem.scenario.targets.diffusion
-    return sharpness_for_mass(*physics, problem.log_target, problem.mass_of(herders))
+    physics, flock = problem.physics(herders)[1:], problem.pushes(herders).flock
+    family = problem.log_target, problem.mass_of(herders)
+    return sharpness_for_mass(problem.containment, *physics, *family, flock)
 
 
 def _enough_for(problem: Problem, sharpness: float) -> tuple[int | None, Design]:
-    from continuum import least_count, least_mass
-
-    if problem.rough_density is not None:
-        needed = _aimed(problem, _ROUGH_BUDGET, sharpness).min_mass
-    else:
-        needed = least_mass(*problem.physics, problem.log_target(sharpness))
+    """A density that no mass holds exactly is fitted with up to as many herders as targets."""
     targets = problem.scenario.targets.count
-    count = least_count(needed, targets) if math.isfinite(needed) else None
-    return count, _aimed(problem, problem.mass_of(count or targets), sharpness)
+    if problem.rough_density is None:
+        count = least_herders(problem, problem.log_target(sharpness))
+    else:
+        count = herders_for(problem, _aimed(problem, targets, sharpness), targets)
+    return count, _aimed(problem, count or targets, sharpness)
+
+
+def herders_for(problem: Problem, design: Design, herders: int) -> int | None:
+    """The fewest that hold the targets which a design for so many `herders` aims at."""
+    from continuum import least_count
+
+    scenario, needed = problem.scenario, design.min_mass
+    if design.flock and problem.method.aims_at_density and problem.rough_density is None:
+        return least_herders(problem, design.log_target)
+    if not math.isfinite(needed):
+        return None
+    if scenario.kernel.scaling == "per-agent":
+        return max(1, math.ceil(needed * (herders + scenario.targets.count) * (1 - 1e-13)))
+    return least_count(needed, scenario.targets.count)
+
+
+def least_herders(problem: Problem, log_target: Array) -> int | None:
+    """The fewest that hold a density. The mass that it takes may itself depend on their number."""
+    from continuum import least_count, least_mass
+    from continuum.designs.deconvolution import flock_exponent
+
+    def needed(herders: int) -> float:
+        grid, kernel, diffusion = problem.physics(herders)
+        flock, mass = problem.pushes(herders).flock, problem.mass_of(herders)
+        of_flock = flock_exponent(grid, flock, diffusion, log_target, mass)
+        return least_mass(grid, kernel, diffusion, log_target + of_flock)
+
+    scenario = problem.scenario
+    if scenario.kernel.scaling == "mean-field" and not problem.pushes(1).flock:
+        mass = needed(1)
+        return least_count(mass, scenario.targets.count) if math.isfinite(mass) else None
+    counts = range(1, 10**7)
+    first = bisect.bisect_left(counts, True, key=lambda n: needed(n) <= problem.mass_of(n))
+    return counts[first] if first < len(counts) else None

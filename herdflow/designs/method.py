@@ -11,24 +11,42 @@ from typing import TYPE_CHECKING
 if TYPE_CHECKING:
     from continuum import Design
     from herdflow.planning.problem import Problem
+    from herdflow.progress import Report
 
 
 class Method(ABC):
     aims_at_density = False
     """Whether it starts from a desired density of targets, and so can be infeasible."""
+    has_phases = False
+
+    @property
+    def standing(self) -> Method:
+        """What is left of it for a law that follows no design."""
+        return self
 
     @abstractmethod
-    def design(self, problem: Problem, herders: int) -> Design: ...
+    def design(self, problem: Problem, herders: int) -> Design:
+        """Where they stand in the end."""
+
+    def planned(self, problem: Problem, herders: int, report: Report) -> Design:
+        """With the phases that come before, if it has any."""
+        return self.design(problem, herders)
+
+    def strongest(self, problem: Problem, herders: int) -> Design:
+        """The design by this method with which so many herders hold the most."""
+        return self.design(problem, herders)
 
     @abstractmethod
     def rough_containment(self, problem: Problem, herders: int) -> float:
-        """The most that so many herders hold by this method, cheaply."""
+        """What that holds, cheaply."""
 
     def advice(self, problem: Problem, design: Design) -> Iterable[str]:
         """Warnings about keys that it does not heed."""
         return ()
 
-    def fewest(self, problem: Problem, percent: float | None) -> tuple[int | None, Design]:
+    def fewest(
+        self, problem: Problem, percent: float | None, report: Report
+    ) -> tuple[int | None, Design]:
         """The fewest herders that hold a percentage, and their design. May raise `OutOfReach`."""
         from continuum.designs.sizing import fewest_herders
 
@@ -37,13 +55,13 @@ class Method(ABC):
         count = fewest_herders(
             lambda herders: problem.containment(design(herders).steady_density),
             percent,
-            _ladder(problem),
+            ladder(problem),
             lambda herders: self.rough_containment(problem.coarse, herders),
         )
         return count, design(count)
 
 
-def _ladder(problem: Problem) -> list[int]:
+def ladder(problem: Problem) -> list[int]:
     """Counts to try, from few to all that fit."""
     most = max(1, problem.most_herders)
     steps = (problem.scenario.targets.count * 2**k for k in (-6, -4, -3, -2, -1, 0, 2, 5))

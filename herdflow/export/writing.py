@@ -12,8 +12,9 @@ import numpy as np
 
 from continuum.physics.kernels import Kernel
 from continuum.physics.model import TargetModel
-from continuum.space.box import Array, Box, Grid
+from continuum.space.box import Array, Box
 from continuum.space.fourier import resample
+from continuum.space.grid import Grid
 from continuum.space.regions import Containment, Region
 from coupling.estimate import mesh_for
 from coupling.policy import ContinuificationPolicy

@@ -1,5 +1,6 @@
 """The values of `control.law`. A new one is a file here, and a row in the table."""
 
+from herdflow.laws.chase import Chase
 from herdflow.laws.continuification import Continuification
 from herdflow.laws.heuristic import Heuristic
 from herdflow.laws.law import Law
@@ -7,5 +8,6 @@ from herdflow.laws.law import Law
 LAWS: dict[str, Law] = {
     "continuification": Continuification(),
     "heuristic": Heuristic(),
+    "chase": Chase(),
     "none": Law(),
 }

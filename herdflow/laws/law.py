@@ -16,6 +16,8 @@ class Law:
     """As it stands here, herders stand still."""
 
     follows_design = False
+    roams = False
+    """Whether it is meant for a team that never stands, of which a design says nothing."""
     needs_agents = False
     """Whether it looks at single targets, and so has no form for densities."""
 
@@ -42,4 +44,4 @@ class OwnLaw(Law):
     needs_agents = True
 
     def policy(self, plan: Plan) -> Policy:
-        return self.own
+        return plan.problem.origin.policy(self.own)

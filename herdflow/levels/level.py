@@ -30,6 +30,9 @@ class Level(ABC):
         """The least distance between herders that a design must allow for."""
         return scenario.control.spacing
 
+    def top_speed(self, scenario: Tables) -> float | None:
+        return scenario.herders.max_speed
+
     def conflicts(self, scenario: Tables) -> Iterable[str]:
         """What stands in the way of a run."""
         return ()

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator
 from typing import TYPE_CHECKING, Any
 
@@ -27,6 +28,9 @@ class Robots(Agents):
 
     def spacing(self, scenario: Tables) -> float:
         return scenario.control.spacing or scenario.robots.safety_distance
+
+    def top_speed(self, scenario: Tables) -> float:
+        return min(scenario.herders.max_speed or math.inf, scenario.robots.max_speed)
 
     def conflicts(self, scenario: Tables) -> Iterator[str]:
         robots, size = scenario.robots, scenario.domain.size

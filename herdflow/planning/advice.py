@@ -3,9 +3,7 @@
 import math
 from collections.abc import Iterator
 
-import numpy as np
-
-from continuum import least_count
+from herdflow.designs.deconvolution import herders_for
 from herdflow.planning.plan import Plan
 from herdflow.planning.problem import Problem
 from herdflow.scenario.rules import gain_per_step
@@ -14,7 +12,7 @@ from herdflow.scenario.rules import gain_per_step
 def _shortfall(plan: Plan) -> str:
     """What an infeasible design lacks."""
     least = plan.design.min_mass
-    if (needed := least_count(least, plan.targets)) is None:
+    if (needed := herders_for(plan.problem, plan.design, plan.herders or plan.targets)) is None:
         return f"no number of herders suffices, since the least mass is {least:.4g}, over 1"
     return f"it needs {needed} herders"
 
@@ -38,14 +36,23 @@ def on_design(plan: Plan) -> Iterator[str]:
             "the desired density cannot be held exactly; the nearest that these herders reach is "
             f"at a distance of {design.distance:.1%} from it"
         )
-    if not design.converged:
+    if not design.converged and not problem.law.roams:
         yield "the search for the design stopped short of convergence, so a better one may exist"
     yield from problem.method.advice(problem, design)
-    if (abs(np.array(scenario.goal.center)) > grid.box.size / 2 * (1 + 1e-4)).any():
+    for kind, ground in problem.grounds.items():
+        if cut_off := round(ground.share_cut_off() * getattr(plan, kind)):
+            yield (
+                f"{cut_off} of {getattr(plan, kind)} {kind} start where walls cut them off from "
+                "the goal, and cannot reach it"
+            )
+    center = problem.origin.local(scenario.goal.center)
+    if grid.box.periodic and (abs(center) > grid.box.size / 2 * (1 + 1e-4)).any():
         yield "goal.center lies outside the box, and wraps; are the units right?"
     if cells := _cells_for(problem, problem.disc.radius / 2):
         yield f"the grid is too coarse for the goal, which needs run.cells = {cells:.6g} or more"
-    elif design.target_density.max() * grid.cell_area > 0.15 * design.target_mass:
+    elif not problem.law.roams and (
+        grid.masses(design.target_density).max() * grid.cell_area > 0.15 * design.target_mass
+    ):
         yield "the grid is too coarse for the peak of the desired density; raise run.cells"
     if file := scenario.file("goal.mask"):
         (nx, ny), (width, height) = file.mask.shape, scenario.domain.size
@@ -58,14 +65,18 @@ def on_run(plan: Plan) -> Iterator[str]:
     if (overshoot := gain_per_step(scenario, plan.law)) and overshoot[0] > 1:
         yield overshoot[1]
     estimates = "herders" not in plan.level.densities or scenario.control.feedback
-    if estimates and (cells := _cells_for(problem, bandwidth)):
+    if estimates and not plan.law.roams and (cells := _cells_for(problem, bandwidth)):
         yield (
             f"the grid is too coarse for control.bandwidth = {bandwidth:.3g}; raise run.cells to "
             f"{cells} or more"
         )
     for kind in ("targets", "herders"):
-        file, positions = scenario.file(f"{kind}.start"), scenario.positions(kind)
-        if file is None or (kind == "herders" and not plan.level.wraps_herders):
+        file, positions = scenario.file(f"{kind}.start"), problem.grounds[kind].given
+        if (
+            file is None
+            or positions is None
+            or (kind == "herders" and not plan.level.wraps_herders)
+        ):
             continue
         if outside := int((abs(positions) > box.size / 2 * (1 + 1e-4)).any(1).sum()):
             yield (

@@ -1,16 +1,20 @@
 """How many herders there are, and their design."""
 
+import math
+from functools import cache
+
 import numpy as np
 
 from continuum import Design
-from continuum.designs.sizing import OutOfReach
+from continuum.designs.sizing import OutOfReach, fewest_herders
 from herdflow.errors import warn
+from herdflow.planning.plan import FAR_SHORT, Plan
 from herdflow.planning.problem import Problem
+from herdflow.progress import Report
+from herdflow.scenario.schema import DEFAULT_PERCENT
 
-DEFAULT_PERCENT = 90
 
-
-def choose(problem: Problem) -> tuple[int | None, Design]:
+def choose(problem: Problem, report: Report, by_team: bool = True) -> tuple[int | None, Design]:
     """The number of herders and their design.
 
     The number is None where "auto" finds that none suffices; the design is then for as many
@@ -18,7 +22,7 @@ def choose(problem: Problem) -> tuple[int | None, Design]:
     """
     with np.errstate(all="ignore"):
         try:
-            herders, design = _counted(problem)
+            herders, design = _counted(problem, report, by_team)
             if np.isfinite(design.min_mass) and np.isfinite(design.steady_density).all():
                 return herders, design
         except ArithmeticError:
@@ -29,20 +33,25 @@ def choose(problem: Problem) -> tuple[int | None, Design]:
     )
 
 
-def _counted(problem: Problem) -> tuple[int | None, Design]:
+def _counted(problem: Problem, report: Report, by_team: bool) -> tuple[int | None, Design]:
     scenario, method = problem.scenario, problem.method
     count, percent = scenario.herders.count, scenario.goal.containment
     if count != "auto":
-        if percent is not None:
-            warn(f'goal.containment acts only with herders.count = "auto", and it is {count}')
-        return count, method.design(problem, count)
+        return count, method.planned(problem, count, report)
     if scenario.targets.diffusion == 0:
         warn('without diffusion there is no design, so herders.count = "auto" gives 1')
-        return method.fewest(problem, None)
+        return method.fewest(problem, None, report)
     if percent is None and method.aims_at_density:
-        return method.fewest(problem, None)
+        return method.fewest(problem, None, report)
+
+    def fewest(percent: float) -> tuple[int | None, Design]:
+        count, design = method.fewest(problem, percent, report)
+        if count and by_team and problem.law.follows_design and not method.has_phases:
+            return _as_a_team(problem, count, design, percent)
+        return count, design
+
     try:
-        return method.fewest(problem, percent or DEFAULT_PERCENT)
+        return fewest(percent or DEFAULT_PERCENT)
     except OutOfReach as error:
         if percent is not None:
             raise scenario.refuse(
@@ -51,4 +60,25 @@ def _counted(problem: Problem) -> tuple[int | None, Design]:
             ) from None
         fallback = DEFAULT_PERCENT / 100 * error.best
         warn(f'{error}, so herders.count = "auto" aims at {fallback:.1f}%')
-        return method.fewest(problem, fallback)
+        return fewest(fallback)
+
+
+def _as_a_team(problem: Problem, count: int, design: Design, percent: float) -> tuple[int, Design]:
+    """The count and its design, or more if separate herders fall far short of their density."""
+    designs = {count: design}
+
+    @cache
+    def held(herders: int) -> float:
+        if herders < count:
+            return 0.0
+        if herders not in designs:
+            designs[herders] = problem.method.strongest(problem, herders)
+        plan = Plan(problem, designs[herders], herders, problem.scenario.targets.count, seed=0)
+        found = plan.team_containment
+        return problem.containment(designs[herders].steady_density) if found is None else found
+
+    if held(count) >= min(percent, problem.containment(design.steady_density) - FAR_SHORT):
+        return count, design
+    ladder = sorted({min(math.ceil(count * 1.5**k), problem.most_herders) for k in range(15)})
+    enough = fewest_herders(held, percent, ladder, lambda herders: percent)
+    return enough, designs[enough]

@@ -5,32 +5,42 @@ from __future__ import annotations
 from dataclasses import dataclass, replace
 from functools import cached_property
 
-from continuum import Box, ControlLaw, Design, Simulation, TargetModel
+import numpy as np
+
+from continuum import Box, Containment, ControlLaw, Design, Simulation, SimulationError, TargetModel
 from coupling import ContinuificationPolicy, DensityEstimate, auto_bandwidth
+from coupling.team import team_design
 from herdflow.laws import Law
 from herdflow.levels import LEVELS, Level
 from herdflow.planning.planner import Own
-from herdflow.planning.problem import Problem, actual_model
+from herdflow.planning.problem import Problem
 from herdflow.planning.schedule import Schedule
 from herdflow.planning.starts import Start
 from herdflow.scenario.loading import Scenario
 from micro import RobotController, Robots
+
+FAR_SHORT = 5
+"""Points of containment by which a figure may be missed, before that is worth a word."""
+_LARGEST_TEAM = 5000
 
 
 @dataclass(frozen=True, eq=False)
 class Plan:
     problem: Problem
     design: Design
-    law: Law
     herders: int
     """Zero in a plan that is only looked at, if no number of herders suffices."""
     targets: int
     seed: int
-    own: Own
+    own: Own = Own()  # noqa: RUF009
 
     @property
     def scenario(self) -> Scenario:
         return self.problem.scenario
+
+    @property
+    def law(self) -> Law:
+        return self.problem.law
 
     @property
     def level(self) -> Level:
@@ -56,20 +66,26 @@ class Plan:
     def robots(self) -> Robots:
         return Robots(**dict(self.scenario.robots))
 
+    @property
+    def _own_herders(self) -> int:
+        """Before any scaling."""
+        return self.herders * self.scenario.targets.count // self.targets
+
     @cached_property
     def model(self) -> TargetModel:
-        return actual_model(self.scenario, self.own.kernel)
+        return self.problem.pushes(self._own_herders).actual
 
     @cached_property
     def bandwidth(self) -> float:
         """Of the density estimate. It is that of the scenario's own counts, at any scale."""
         given = self.scenario.control.bandwidth
-        herders = self.herders * self.scenario.targets.count // self.targets
-        return auto_bandwidth(self.design, herders) if given == "auto" else given
+        return auto_bandwidth(self.design, self._own_herders) if given == "auto" else given
 
     @cached_property
     def estimate(self) -> DensityEstimate:
-        return DensityEstimate(self.box, self.bandwidth, 1 / (self.herders + self.targets))
+        return DensityEstimate(
+            self.box, self.bandwidth, 1 / (self.herders + self.targets), self.design.grid
+        )
 
     @cached_property
     def control_law(self) -> ControlLaw | None:
@@ -87,12 +103,53 @@ class Plan:
         follows = self.law.follows_design
         return self.problem.containment(self.design.steady_density) if follows else None
 
+    @cached_property
+    def team(self) -> Design | None:
+        """The targets that this many separate herders hold, once they are in the design's places.
+
+        A larger crowd is judged by a part of it, and only if that holds as many as a density.
+        """
+        if not (self.herders and self.design.diffusion):
+            return None
+        control, design = self.scenario.control, self.design
+        count = min(self.herders, _LARGEST_TEAM)
+        herders = self.start.positions("herders", count)
+        herders = herders[np.linspace(0, len(herders) - 1, count).astype(int)]
+        law = ControlLaw(design, control.gain, bandwidth=self.bandwidth)
+        try:
+            with np.errstate(all="ignore"):
+                team = team_design(law, control.compensate, herders, self.problem.region)
+        except SimulationError:
+            return None
+        shortfall = self.problem.containment(design.steady_density) - self._held(team)
+        return team if shortfall < (np.inf if count == self.herders else FAR_SHORT) else None
+
+    def _held(self, team: Design) -> float:
+        same = team.grid == self.design.grid
+        measure = self.problem.containment if same else Containment(self.problem.region, team.grid)
+        return measure(team.target_density)
+
+    @cached_property
+    def team_containment(self) -> float | None:
+        return self._held(self.team) if self.team else None
+
+    @property
+    def predictions(self) -> dict[str, float | None]:
+        """What a result says of the design, if the herders follow it."""
+        phases, follows = self.design.phases, self.law.follows_design
+        return {
+            "steady_containment": self.steady_containment,
+            "team_containment": self.team_containment if follows else None,
+            "planned_containment": phases.expected if phases else None,
+        }
+
     def simulation(self) -> Simulation:
         return self.level.simulation(self)
 
     def controller(self) -> RobotController:
         max_speed = self.scenario.herders.max_speed
-        return RobotController(self.law.policy(self), self.box, self.robots, max_speed)
+        policy, center = self.law.policy(self), self.problem.origin.center
+        return RobotController(policy, self.box, self.robots, max_speed, center)
 
     def scaled(self, factor: int) -> Plan:
         """The same densities, made of `factor` times as many agents."""

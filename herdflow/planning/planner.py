@@ -6,10 +6,12 @@ from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple
 
 from herdflow.blas import reproducibly
+from herdflow.designs import DESIGNS
 from herdflow.errors import collected, warn
 from herdflow.laws import LAWS
 from herdflow.laws.law import Law, OwnLaw
 from herdflow.planning.resources import check_design, check_run
+from herdflow.progress import Report, reporting
 from herdflow.scenario.loading import Scenario
 from herdflow.scenario.rules import run_conflicts
 
@@ -31,6 +33,15 @@ class Own(NamedTuple):
         return " ".join(name for name, value in self._asdict().items() if value is not None)
 
 
+class Earlier(NamedTuple):
+    """What work that is resumed had settled when it began."""
+
+    plan: Path | None = None
+    """The folder that may hold its phases."""
+    by_team: bool = True
+    """Whether "auto" counts separate herders, and not only their density."""
+
+
 def check_possible(
     scenario: Scenario, law: Law, scale: int = 1, frames: Path | bool = False
 ) -> None:
@@ -38,6 +49,16 @@ def check_possible(
     for message in run_conflicts(scenario, law):
         raise scenario.refuse(message)
     check_run(scenario, None, scale, frames)
+
+
+def shared_with_planning(
+    progress: bool | Report, scenario: Scenario
+) -> tuple[bool | Report, bool | Report]:
+    """For the plan, and for the work after it. A function hears of each as one half of the whole."""
+    if isinstance(progress, bool) or not DESIGNS[scenario.control.design].has_phases:
+        return progress, progress
+    report = progress
+    return lambda share: report(share / 2), lambda share: report(0.5 + share / 2)
 
 
 def make_plan(
@@ -48,12 +69,14 @@ def make_plan(
     starts: bool = True,
     scale: int = 1,
     frames: Path | bool = False,
+    progress: bool | Report = False,
+    earlier: Earlier = Earlier(),  # noqa: B008
 ) -> Plan:
     """Refuse what cannot work or fit; count the herders and design their places; warn of doubts.
 
     Unless it `runs`, the plan is only looked at. Unless it `starts`, the user places the herders.
     It will be run with up to `scale` times the agents. Its `frames` go to a folder, or are kept
-    in memory (True), or are dropped (False).
+    in memory (True), or are dropped (False). Planning phases shows its `progress`.
     """
     law = OwnLaw(own.policy) if own.policy else LAWS[scenario.control.law]
     if runs:
@@ -62,16 +85,19 @@ def make_plan(
         check_design(scenario)
 
     # The numerical libraries load only now, so that the refusals above come at once.
-    from herdflow.planning import advice
+    from herdflow.planning import advice, premises
     from herdflow.planning.counting import choose
     from herdflow.planning.plan import Plan
     from herdflow.planning.problem import pose
+    from herdflow.storage.plans import restore
 
     with reproducibly(), collected() as notes:
-        problem = pose(scenario, own.kernel, own.region)
-        herders, design = choose(problem)
-        targets = scenario.targets.count
-        plan = Plan(problem, design, law, herders or 0, targets, scenario.run.seed, own)
+        problem = pose(scenario, own.kernel, own.region, law)
+        with reporting(problem.method.has_phases and progress, "plan") as report:
+            herders, design = restore(earlier.plan, problem) or choose(
+                problem, report, earlier.by_team
+            )
+        plan = Plan(problem, design, herders or 0, scenario.targets.count, scenario.run.seed, own)
         notes += advice.on_design(plan)
         if runs:
             if herders is None:
@@ -80,6 +106,7 @@ def make_plan(
             notes += advice.on_run(plan)
         if runs and starts:
             plan.level.check_start(plan.scaled(scale))
+        notes += premises.on_predictions(plan, runs)
     for note in notes:
         warn(note)
     return plan

@@ -9,41 +9,92 @@ from functools import cached_property
 import numpy as np
 
 from continuum.designs.containment import SEARCH_CELLS, packing_density
+from continuum.designs.design import Design
 from continuum.designs.nearest_density import smooth_log
-from continuum.physics.kernels import ExponentialKernel, Kernel
-from continuum.physics.model import TargetModel
-from continuum.space.box import Array, Box, Grid
-from continuum.space.densities import default_concentration, log_von_mises, regrid
-from continuum.space.polygon import Polygon
-from continuum.space.regions import Containment, Disc, Mask, Region
+from continuum.physics.kernels import Kernel, scales
+from continuum.space.box import Array
+from continuum.space.densities import default_concentration, from_log, log_von_mises, regrid
+from continuum.space.grid import Grid
+from continuum.space.regions import Containment, Disc, Region
 from herdflow.designs import DESIGNS, Method
+from herdflow.errors import InputError
+from herdflow.laws import LAWS, Law
 from herdflow.levels import LEVELS
+from herdflow.planning.goals import avoid_of, goal_of, plain_grid
+from herdflow.planning.grounds import Ground
+from herdflow.planning.origin import Origin
+from herdflow.planning.pushes import Pushes
+from herdflow.planning.space import Space, box_of, space_of
 from herdflow.scenario.loading import Scenario
 from herdflow.scenario.schema import MAX_AGENTS
 
 
 @dataclass(frozen=True, eq=False)
 class Problem:
+    """All places are about the centre of the box."""
+
     scenario: Scenario
-    grid: Grid
-    kernel: Kernel
-    """The kernel that the design assumes."""
+    space: Space
+    law: Law
+    own_kernel: Kernel | None
     region: Region
+    avoid: Region | None
+
+    @property
+    def grid(self) -> Grid:
+        return self.space.grid
+
+    @cached_property
+    def origin(self) -> Origin:
+        return Origin.of(self.scenario)
 
     @property
     def method(self) -> Method:
         """Of design. Without diffusion there is no steady state to search for."""
         scenario = self.scenario
-        return DESIGNS[scenario.control.design if scenario.targets.diffusion else "deconvolution"]
+        method = DESIGNS[scenario.control.design if scenario.targets.diffusion else "deconvolution"]
+        return method if self.law.follows_design else method.standing
 
     @property
-    def physics(self) -> tuple[Grid, Kernel, float]:
-        return self.grid, self.kernel, self.scenario.targets.diffusion
+    def deadline(self) -> float:
+        return self.scenario.goal.deadline or self.scenario.run.duration
+
+    def pushes(self, herders: int) -> Pushes:
+        return Pushes(self.scenario, herders, self.own_kernel)
+
+    def physics(self, herders: int) -> tuple[Grid, Kernel, float]:
+        """What the design for so many herders assumes."""
+        return self.grid, self.pushes(herders).kernel(), self.scenario.targets.diffusion
+
+    @cached_property
+    def grounds(self) -> dict[str, Ground]:
+        return {kind: Ground(self.scenario, self.space, kind) for kind in ("herders", "targets")}
+
+    def start(self, kind: str, design: Design) -> Array:
+        """The density at which the "herders" or the "targets" start."""
+        is_herders = kind == "herders"
+        if getattr(self.scenario, kind).start == "desired":
+            return (design.herder_density if is_herders else design.target_density).copy()
+        return self.grounds[kind].density * (
+            design.herder_mass if is_herders else design.target_mass
+        )
+
+    @property
+    def top_speed(self) -> float | None:
+        return LEVELS[self.scenario.run.level].top_speed(self.scenario)
+
+    @property
+    def initial(self) -> tuple[Array, Array] | None:
+        """The starts, where they matter to a steady design: on a floor of several pieces."""
+        if len(getattr(self.grid.box, "parts", ())) < 2:
+            return None
+        return self.grounds["herders"].density, self.grounds["targets"].density
 
     @cached_property
     def coarse(self) -> Problem:
         """The same on a grid that is cheap to search."""
-        return replace(self, grid=self.grid.coarsened(SEARCH_CELLS))
+        grid = self.grid.coarsened(SEARCH_CELLS)
+        return self if grid is self.grid else replace(self, space=replace(self.space, grid=grid))
 
     @property
     def spacing(self) -> float | None:
@@ -56,7 +107,7 @@ class Problem:
     @property
     def most_herders(self) -> int:
         """As many as the limit on agents allows, and as fit into the box at their spacing."""
-        room = self.densest(1) * self.grid.box.area
+        room = self.densest(1) * self.space.reachable.for_herders.area
         return int(min(MAX_AGENTS - self.scenario.targets.count, room))
 
     def mass_of(self, herders: int) -> float:
@@ -79,16 +130,23 @@ class Problem:
     @cached_property
     def _file_density(self) -> Array | None:
         file = self.scenario.file("goal.density")
-        return regrid(file.density(self.scenario.domain.size), self.grid) if file else None
+        try:
+            return regrid(file.density(self.scenario.domain.size), self.grid) if file else None
+        except InputError:
+            raise
+        except ValueError as error:
+            raise self.scenario.refuse(f"goal.density: {error}") from None
 
     @cached_property
     def _file_log(self) -> Array | None:
         density = self._file_density
-        return None if density is None else smooth_log(self.grid, self.kernel, density)
+        return None if density is None else smooth_log(*self.physics(1)[:2], density)
 
     @property
     def rough_density(self) -> Array | None:
-        """The density from a file, if it has zeros or edges and so cannot be deconvolved."""
+        """The desired density, if it cannot be deconvolved: for zeros, edges or walls."""
+        if self._file_density is None and not self.grid.box.periodic:
+            return from_log(self.grid, self.log_target(self.sharpness), 1.0)
         return self._file_density if self._file_log is None else None
 
     @property
@@ -113,56 +171,23 @@ class Problem:
         return log_von_mises(self.grid, sharpness * shape, self.disc.center, printed=printed)
 
 
-def pose(scenario: Scenario, kernel: Kernel | None = None, region: Region | None = None) -> Problem:
-    """The scenario's problem, with a kernel or region of the user's own in place of its keys."""
-    grid = grid_of(scenario)
-    region = region or _region(scenario)
-    if not isinstance(region, Disc):
-        share = region.coverage(grid.coarsened(256))
-        if share.max() == 0 or share.min() == 1:
-            name = "goal.polygon" if scenario.goal.polygon else "the goal region"
-            raise scenario.refuse(
-                f"{name} covers {'none' if share.max() == 0 else 'all'} of the box; check its "
-                "size against domain.size"
-            )
-    return Problem(scenario, grid, kernel_of(scenario, kernel), region)
-
-
-def grid_of(scenario: Scenario) -> Grid:
-    box, cells = Box(*scenario.domain.size), scenario.run.cells
-    return Grid(box, cells) if isinstance(cells, tuple) else Grid.cover(box, cells)
-
-
-def kernel_of(scenario: Scenario, own: Kernel | None = None, stretch: float = 1.0) -> Kernel:
-    keys = scenario.kernel
-    whole = own or ExponentialKernel([stretch * n for n in keys.length], keys.strength)
-    return whole.cut(_rings(keys.images))
-
-
-def actual_model(scenario: Scenario, own: Kernel | None = None) -> TargetModel:
-    """What the targets obey: the design's model, changed by the [actual] table."""
-    keys, actual = scenario.kernel, scenario.actual
-    if own and actual.strength:
-        raise scenario.refuse("actual.strength does not apply to a kernel of your own; remove it")
-    whole = own or ExponentialKernel(keys.length, actual.strength or keys.strength)
-    return TargetModel(
-        whole.cut(_rings(keys.images if actual.images is None else actual.images)),
-        scenario.targets.diffusion if actual.diffusion is None else actual.diffusion,
-        actual.drift or (0.0, 0.0),
-    )
-
-
-def _rings(images: int | str) -> int | None:
-    return images if isinstance(images, int) else None
-
-
-def _region(scenario: Scenario) -> Region:
-    goal = scenario.goal
-    if file := scenario.file("goal.mask"):
-        return Mask(file.mask)
-    if goal.polygon is None:
-        return Disc(goal.center, goal.radius)
+def pose(
+    scenario: Scenario,
+    kernel: Kernel | None = None,
+    region: Region | None = None,
+    law: Law | None = None,
+) -> Problem:
+    """The scenario's problem, with a kernel, region or law of the user's in place of its keys."""
     try:
-        return Polygon(goal.polygon)
+        _ = Pushes(scenario, 1, kernel).kernel().reach
     except ValueError as error:
-        raise scenario.refuse(f"goal.polygon: {error}") from None
+        raise scenario.refuse(str(error)) from None
+    box = box_of(scenario)
+    region, finest = goal_of(scenario, box, region), math.inf
+    if scenario.run.cells == "auto":
+        grid = plain_grid(box)
+        radius = math.sqrt(grid.integrate(region.coverage(grid)) / math.pi)
+        finest = min(radius / 2, scales(Pushes(scenario, 1, kernel).kernel())[1])
+    space = space_of(scenario, box, region, finest)
+    law = law or LAWS[scenario.control.law]
+    return Problem(scenario, space, law, kernel, region, avoid_of(scenario, box, region))

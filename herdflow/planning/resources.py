@@ -6,17 +6,19 @@ import os
 import shutil
 from pathlib import Path
 
+from herdflow.designs import DESIGNS
 from herdflow.errors import InputError
 from herdflow.levels import LEVELS
 from herdflow.machine import free_memory
 from herdflow.planning.schedule import Schedule
 from herdflow.scenario.loading import Scenario
-from herdflow.scenario.schema import MAX_AGENTS
+from herdflow.scenario.schema import MAX_AGENTS, MOST_AUTO_CELLS
 
 # Peak bytes, from measured runs with a margin.
 _LIBRARIES = 4e8
 _DESIGN_PER_CELL = 200
-_RUN_PER_CELL = 350
+_WALLS_PER_CELL = 2000
+_RUN_PER_CELL = 150
 _PER_MESH_CELL = 120
 _PER_TARGET = 150
 _PER_HERDER = 600
@@ -32,7 +34,13 @@ def check_memory(scenario: Scenario, needed: float, cure: str) -> None:
 
 
 def check_design(scenario: Scenario) -> None:
-    check_memory(scenario, _DESIGN_PER_CELL * cell_count(scenario), "lower run.cells")
+    check_memory(scenario, _for_design(scenario), "lower run.cells")
+
+
+def _for_design(scenario: Scenario) -> float:
+    per_cell = _DESIGN_PER_CELL + _WALLS_PER_CELL * (scenario.domain.boundary == "walls")
+    phases = scenario.control.phases * DESIGNS[scenario.control.design].has_phases
+    return cell_count(scenario) * (per_cell + 32 * phases)
 
 
 def check_run(scenario: Scenario, herders: int | None, scale: int, frames: Path | bool) -> None:
@@ -45,7 +53,7 @@ def check_run(scenario: Scenario, herders: int | None, scale: int, frames: Path 
             + ("--scale" if scale > 1 else "targets.count")
         )
     needed = {
-        "lower run.cells": cells * (_RUN_PER_CELL if level.densities else _DESIGN_PER_CELL),
+        "lower run.cells": _for_design(scenario) + cells * _RUN_PER_CELL * bool(level.densities),
         "lower the counts": 0.0,
     }
     frame = 8 * cells * len(level.densities)
@@ -82,6 +90,7 @@ def _check_room(scenario: Scenario, kind: str, needed: float, free: float, cure:
 
 def cell_count(scenario: Scenario) -> float:
     cells, size = scenario.run.cells, scenario.domain.size
+    cells = MOST_AUTO_CELLS if cells == "auto" else cells
     return math.prod(cells) if isinstance(cells, tuple) else cells**2 * min(size) / max(size)
 
 

@@ -3,12 +3,11 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from continuum.space.box import Array
-from coupling.estimate import deposit
+from continuum.space.box import Array, Box
 from micro import lattice, sample, uniform
 from micro.robots.placing import capacity, check_start, thin_out, with_headings
 
@@ -28,29 +27,29 @@ class Start:
         streams = np.random.SeedSequence(self.plan.seed).spawn(len(_STREAMS))
         return np.random.Generator(np.random.SFC64(streams[_STREAMS.index(purpose)]))
 
-    def _desired(self, kind: str) -> Array:
-        design = self.plan.design
-        return design.target_density if kind == "targets" else design.herder_density
-
     def density(self, kind: str) -> Array:
-        scenario, design = self.plan.scenario, self.plan.design
-        mass = design.target_mass if kind == "targets" else design.herder_mass
-        if (given := scenario.positions(kind)) is not None:
-            return deposit(design.grid, given, mass)
-        if getattr(scenario, kind).start == "desired":
-            return self._desired(kind).copy()
-        return design.grid.uniform(mass)
+        return self.plan.problem.start(kind, self.plan.design)
 
-    def positions(self, kind: str, count: int | None = None) -> Array:
+    def positions(self, kind: str, count: int | None = None, box: Box | None = None) -> Array:
         plan, start = self.plan, getattr(self.plan.scenario, kind).start
-        count = count or getattr(plan, kind)
-        if (given := plan.scenario.positions(kind)) is not None:
-            return np.array(given)
+        ground, count = plan.problem.grounds[kind], count or getattr(plan, kind)
+        if ground.given is not None:
+            return ground.given.copy()
         if start == "lattice":
-            return lattice(plan.box, count)
+            return lattice(box or ground.box, count)
         if start == "desired":
-            return sample(plan.design.grid, self._desired(kind), count, self.generator(kind))
-        return uniform(plan.box, count, self.generator(kind))
+            return sample(ground.grid, self.density(kind), count, self.generator(kind))
+        return uniform(box or ground.box, count, self.generator(kind))
+
+    def _for_robots(self, count: int) -> Array:
+        """Between walls, a start is laid where a robot has room."""
+        floor: Any = self.plan.box.for_herders
+        if floor.periodic or self.plan.scenario.file("herders.start"):
+            return self.positions("herders", count)
+        start: Any = self.plan.problem.grounds["herders"].box
+        room = start.within(floor.ground.buffer(-self.plan.robots.diameter))
+        places = self.positions("herders", count, room)
+        return places[room.holds(places)]
 
     def poses(self) -> Array:
         """Random starts are thinned until no two robots overlap. Others are refused if any do."""
@@ -62,10 +61,10 @@ class Start:
             )
         try:
             if scenario.herders.start in ("uniform", "desired"):
-                places = thin_out(robots, self.positions("herders", 200 * count), count)
+                places = thin_out(robots, self._for_robots(200 * count), count)
             else:
-                places = self.positions("herders")
-            check_start(robots, places)
+                places = self._for_robots(count)
+            check_start(robots, places, self.plan.box.for_herders)
         except ValueError as error:
             raise scenario.refuse(
                 f"herders.start: {error}; move them, or lower herders.count"

@@ -7,6 +7,7 @@ from typing import Any
 from herdflow.scenario.schema import KEYS
 
 _HEADINGS = {
+    "flock": "the targets' push on each other; none by default",
     "heuristic": 'for control.law = "heuristic"',
     "actual": "what the targets really obey, where it differs from what the design assumes",
     "robots": 'for run.level = "robots"; the defaults are the Robotarium\'s',

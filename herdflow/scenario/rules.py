@@ -29,13 +29,25 @@ def conflicts(s: Tables) -> Iterator[str]:
                 f"kernel.length has {len(s.kernel.length)} terms and {name}.strength has "
                 f"{len(strength)}; give one strength for each length"
             )
+    lengths, strengths = len(s.flock.length or ()), len(s.flock.strength or ())
+    if lengths != strengths:
+        yield (
+            f"flock.length has {lengths} terms and flock.strength has {strengths}; give one "
+            "strength for each length"
+        )
+    if s.goal.deadline and s.goal.deadline > s.run.duration * (1 + 1e-12):
+        yield (
+            f"goal.deadline = {s.goal.deadline:g} is past run.duration = {s.run.duration:g}; "
+            "lengthen the run, or bring the deadline forward"
+        )
     if not any(s.kernel.strength) and LAWS[s.control.law].follows_design:
         yield "kernel.strength is 0, so no design can hold the targets; give another strength"
     for key in _given(s, WALL_KEYS) if s.domain.boundary == "periodic" else ():
         yield f'{key} needs walls, and domain.boundary is "periodic"; remove it, or give "walls"'
     if len(regions := _given(s, REGION_KEYS)) > 1:
         yield f"{regions[0]} and {regions[1]} both give the region; keep one"
-    if not regions and 4 * s.goal.radius**2 >= longer**2 + shorter**2:
+    is_periodic = s.domain.boundary == "periodic"
+    if is_periodic and not regions and 4 * s.goal.radius**2 >= longer**2 + shorter**2:
         yield f"goal.radius = {s.goal.radius:g} covers the whole box; try under {shorter / 2:g}"
     for axis, side in enumerate(s.domain.size):
         along = [corner[axis] for corner in s.goal.polygon or [(0, 0)]]
@@ -72,6 +84,8 @@ def idle_keys(s: Tables) -> Iterator[str]:
     for table, images in (("kernel", s.kernel.images), ("actual", s.actual.images)):
         if s.domain.boundary == "walls" and images not in (None, "all", 0):
             yield f"{table}.images has no effect, since there are no images between walls"
+    if s.goal.path and s.goal.center != s.domain.center:
+        yield "goal.center has no effect, since goal.path places the goal"
 
 
 def _given(s: Tables, keys: tuple[str, ...]) -> list[str]:

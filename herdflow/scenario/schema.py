@@ -12,8 +12,11 @@ from herdflow.scenario import values as v
 
 MAX_AGENTS = 10**7
 MAX_CELLS = 4096
+MOST_AUTO_CELLS = 256
 MAX_STEPS = 10**9
 MAX_ASPECT = 100
+DEFAULT_PERCENT = 90
+"""Stands for goal.containment."""
 
 STARTS = "uniform", "lattice", "desired"
 DENSITIES = "von-mises", "von-mises-printed"
@@ -27,6 +30,8 @@ FILE_KEYS = {
 WALL_KEYS = "domain.obstacles", "domain.map"
 REGION_KEYS = "goal.polygon", "goal.mask", "goal.shape"
 """Each takes the place of the goal's disc."""
+TIMED_KEYS = "goal.deadline", "goal.path", "goal.avoid"
+KERNEL_SHAPES = "exponential", "linear", "gaussian"
 
 
 def key(default: Any, meaning: str, *, example: Any = None, scales: bool = False) -> Any:
@@ -44,10 +49,14 @@ Sides = Annotated[tuple[float, float], PlainValidator(v.both(v.length))]
 Vector = Annotated[tuple[float, float], PlainValidator(v.pair(v.number))]
 Start = Annotated[str, PlainValidator(v.file_or(*STARTS))]
 _count = v.whole(1, MAX_AGENTS)
+_cells = v.pair(v.whole(4, MAX_CELLS, "4096"), single=True)
 _rings = PlainValidator(v.word_or("all", v.whole(0, 10)))
 _START = '"uniform", "lattice", "desired", or a file or list of positions, which sets the count'
 Columns = Annotated[Any, PlainValidator(v.pair(v.column))]
 Frame = Annotated[Any, PlainValidator(v.frame)]
+Lengths = Annotated[tuple[float, ...], PlainValidator(v.terms(v.length))]
+Strengths = Annotated[tuple[float, ...], PlainValidator(v.terms(v.number))]
+KernelShape = Annotated[str, PlainValidator(v.word(KERNEL_SHAPES))]
 Boolean = Annotated[bool, PlainValidator(v.boolean)]
 _SHAPE = "shape"
 Shaped = Annotated[Any, _SHAPE]
@@ -96,15 +105,29 @@ class Herders(Table):
 
 
 class Kernel(Table):
-    length: Annotated[tuple[float, ...], PlainValidator(v.terms(v.length))] = key(
+    length: Lengths = key(
         "pi", "L, over which the push fades; a list gives a sum of terms", scales=True
     )
-    strength: Annotated[tuple[float, ...], PlainValidator(v.terms(v.number))] = key(
-        1.0, "one for each length; negative attracts"
-    )
+    strength: Strengths = key(1.0, "one for each length; negative attracts")
     images: Annotated[Any, _rings] = key(
         "all", 'periodic images: "all", or a number of rings; 0 is the nearest image'
     )
+    shape: KernelShape = key(
+        "exponential",
+        '"exponential": s exp(-r/L); "linear": s (1 - r/L); "gaussian": s exp(-r²/L²)',
+    )
+    scaling: Annotated[str, PlainValidator(v.word(("mean-field", "per-agent")))] = key(
+        "mean-field",
+        '"mean-field": a push is divided by the number of agents; "per-agent": it is not',
+    )
+
+
+class Flock(Table):
+    length: Lengths = key(None, "as for the kernel", example=[0.5, 2])
+    strength: Strengths = key(
+        None, "as for the kernel, whose scaling applies", example=[0.2, -0.05]
+    )
+    shape: KernelShape = key("exponential", "as for the kernel")
 
 
 class Goal(Table):
@@ -124,8 +147,15 @@ class Goal(Table):
         None, "k of the von Mises density, or a pair; by default from the radius", example=1.9
     )
     containment: Annotated[float | None, PlainValidator(v.percentage)] = key(
-        None, 'the percentage that herders.count = "auto" must reach', example=92
+        None, 'the percentage that herders.count = "auto" must reach, and time_to_goal', example=92
     )
+    deadline: Annotated[float | None, PlainValidator(v.moderate)] = key(
+        None, "by when the targets are to be in; by default run.duration", example=100
+    )
+    path: Annotated[Any, PlainValidator(v.path)] = key(
+        None, "rows [t, x, y], along which its centre moves", example=[[0, -1, 0], [100, 1, 0]]
+    )
+    avoid: Shaped = key(None, "a shape that targets can enter, and should not", example="pond.wkt")
 
 
 class Control(Table):
@@ -135,6 +165,7 @@ class Control(Table):
     design: Annotated[str, PlainValidator(v.word(DESIGNS))] = key(
         "deconvolution", f"{v.listing(DESIGNS)}; by default it follows the goal and the walls"
     )
+    phases: Annotated[int, PlainValidator(v.whole(1, 256))] = key(16, "of the deadline design")
     gain: Moderate = key(10, "K_H, the rate at which herders take their places")
     bandwidth: Annotated[Any, PlainValidator(v.word_or("auto", v.length))] = key(
         0.4, 'of the Gaussian density estimate; or "auto"', scales=True
@@ -184,8 +215,8 @@ class Run(Table):
     level: Annotated[str, PlainValidator(v.word(LEVELS))] = key("agents", v.listing(LEVELS))
     duration: Moderate = key(200, "of the run")
     dt: Positive = key(0.01, "the agents' step; the continuum solver picks its own")
-    cells: Annotated[Any, PlainValidator(v.pair(v.whole(4, MAX_CELLS, "4096"), single=True))] = key(
-        64, "along the longer side, or [nx, ny]"
+    cells: Annotated[Any, PlainValidator(v.word_or("auto", _cells))] = key(
+        64, 'along the longer side, or [nx, ny], or "auto", the default between walls'
     )
     save_every: Positive = key(1, "the first and last instants are always saved")
     seed: Annotated[int, PlainValidator(v.whole(0, 2**128, "2^128"))] = key(
@@ -200,6 +231,7 @@ class Tables(Table):
     targets: Targets
     herders: Herders
     kernel: Kernel
+    flock: Flock
     goal: Goal
     control: Control
     heuristic: Heuristic
@@ -233,6 +265,9 @@ def defaults(given: dict[str, Any]) -> dict[str, Any]:
     has_walls = (result | given)["domain.boundary"] == "walls"
     if has_walls:
         result["robots.arena"] = (result | given)["domain.size"]
+        result["run.cells"] = "auto"
     if has_walls or given.keys() & REGION_KEYS:
         result["control.design"] = "containment"
+    if given.keys() & TIMED_KEYS:
+        result["control.design"] = "deadline"
     return result

@@ -1,6 +1,7 @@
 """The kinds of value that keys take. Each reader returns the value, or says what would be right."""
 
 import difflib
+import itertools
 import math
 import re
 from collections.abc import Callable, Collection, Iterable
@@ -148,6 +149,24 @@ def corners(value: Any) -> tuple[tuple[float, float], ...]:
         return tuple(map(pair(number), value))
     except ValueError:
         raise ValueError(wanted) from None
+
+
+def path(value: Any) -> tuple[tuple[float, ...], ...]:
+    wanted = "a list of 1 to 2,000 rows [t, x, y], such as [[0, -1, 0], [100, 1, 0]]"
+    if not isinstance(value, list) or not 1 <= len(value) <= 2000:
+        raise ValueError(wanted)
+    if not all(isinstance(row, list) and len(row) == 3 for row in value):
+        raise ValueError(wanted)
+    try:
+        rows = tuple(tuple(map(number, row)) for row in value)
+    except ValueError:
+        raise ValueError(wanted) from None
+    if rows[0][0] < 0:
+        raise ValueError(f"at times from 0 up, and it begins at t = {rows[0][0]:g}")
+    for before, after in itertools.pairwise(row[0] for row in rows):
+        if after <= before:
+            raise ValueError(f"in order of time, and it has t = {after:g} after t = {before:g}")
+    return rows
 
 
 def is_wkt(text: str) -> bool:

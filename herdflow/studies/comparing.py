@@ -118,13 +118,13 @@ def compare_study(
         "time": variable("time", times, "time"),
         "kind": variable("kind", np.array(KINDS), "kind of agent"),
     }
-    dataset = xr.Dataset(found, coords | variables.axes(estimate.mesh))
+    dataset = xr.Dataset(found, coords | variables.axes(estimate.mesh, plan.problem.origin.center))
     return stamped(
-        dataset.merge(variables.goal(plan.problem.region, plan.design.grid)),
+        dataset.assign(variables.floor(estimate.mesh)).merge(variables.scenery(plan.problem)),
         "compare",
         plan.scenario,
         slope=fitted_slope(agents, series[:, :, -1, 3].mean(1).tolist()),
         gain=plan.control_law.gain if plan.control_law else None,
         bandwidth=plan.bandwidth,
-        box=plan.design.grid.box.size,
+        **variables.attributes(plan),
     )

@@ -5,16 +5,17 @@ from dataclasses import replace
 import numpy as np
 import xarray as xr
 
-from continuum import Design, feedforward_rate, g_norm, least_count, least_length, spectral_gap
+from continuum import feedforward_rate, g_norm, least_length, spectral_gap
 from continuum.physics.rates import settling_time
 from continuum.space.fourier import resample
 from herdflow.blas import reproducibly
 from herdflow.designs import DESIGNS
+from herdflow.designs.deconvolution import herders_for
 from herdflow.planning.plan import Plan
-from herdflow.planning.problem import Problem, kernel_of
+from herdflow.planning.problem import Problem
 from herdflow.progress import Report
 from herdflow.storage.netcdf import stamped, variable
-from herdflow.studies.variables import setting
+from herdflow.studies.variables import attributes, setting
 
 _FIGURES = {
     "min_herder_mass": "least herder mass that holds the desired density",
@@ -22,6 +23,9 @@ _FIGURES = {
     "herders": "number of herders",
     "feasible": "whether the herders suffice",
     "steady_containment": "percentage of targets in the goal, in the steady state",
+    "team_containment": "the same for this many separate herders",
+    "planned_containment": "percentage at the deadline, or on average along a path",
+    "floor_area": "area that is connected to the goal",
     "min_length": "least sensing length for these herders",
     "g_norm": "largest absolute Laplacian of the log of the desired density",
     "kff": "rate of Theorem 2",
@@ -37,49 +41,58 @@ SMOOTH_CELLS = 256  # the grid that suffices for figures which need many deconvo
 def design_study(plan: Plan, report: Report) -> xr.Dataset:
     problem, design, herders = plan.problem, plan.design, plan.herders or None
     scenario, grid, diffusion = problem.scenario, design.grid, design.diffusion
-    gap = spectral_gap(grid, diffusion, design.log_target)
-    held = herders and diffusion > 0
+    gap = 0.0 if design.flock else spectral_gap(grid, diffusion, design.log_target)
+    has_kff = grid.box.periodic and not design.flock
+    held, on_torus = herders and diffusion > 0, grid.box.periodic
     figures = {
         "min_herder_mass": design.min_mass,
-        "min_herders": least_count(design.min_mass, scenario.targets.count),
+        "min_herders": herders_for(problem, design, herders or plan.targets),
         "herders": herders,
         "feasible": design.feasible,
         "steady_containment": problem.containment(design.steady_density) if held else None,
-        "min_length": _least_length(problem, design) if herders and not plan.own.kernel else None,
-        "g_norm": g_norm(grid, design.log_target),
-        "kff": feedforward_rate(grid, diffusion, design.log_target) or 0.0,
-        "spectral_gap": gap,
+        "team_containment": plan.team_containment,
+        "planned_containment": plan.predictions["planned_containment"],
+        "floor_area": problem.space.reachable.area,
+        "min_length": _least_length(plan) if herders and on_torus and not plan.own.kernel else None,
+        "g_norm": g_norm(grid, design.log_target) if on_torus else None,
+        "kff": feedforward_rate(grid, diffusion, design.log_target) or 0.0 if has_kff else None,
+        "spectral_gap": None if design.flock else gap,
         "settling_time": settling_time(gap),
         "density_distance": design.distance if held else None,
     }
-    dataset = setting(design, problem.region)
+    dataset = setting(plan)
     dataset = dataset.assign({k: variable("", v, _FIGURES[k]) for k, v in figures.items()})
     dataset = dataset.merge(_curves(problem, herders or scenario.targets.count, report))
-    return stamped(dataset, "design", scenario, box=grid.box.size)
+    unprinted = (
+        None if problem.method.aims_at_density and on_torus else "min_herder_mass min_herders"
+    )
+    return stamped(dataset, "design", scenario, **attributes(plan), unprinted=unprinted)
 
 
-def _least_length(problem: Problem, design: Design) -> float | None:
+def _least_length(plan: Plan) -> float | None:
     """For a kernel of several terms, all lengths stretch together and the longest is reported."""
-    scenario, grid = problem.scenario, design.grid.coarsened(SMOOTH_CELLS)
+    design, pushes = plan.design, plan.problem.pushes(plan.herders)
+    grid = design.grid.coarsened(SMOOTH_CELLS)
     coarse = replace(design, grid=grid, log_target=resample(design.log_target, grid.shape))
-    longest = max(scenario.kernel.length)
-    return least_length(coarse, lambda length: kernel_of(scenario, stretch=length / longest))
+    longest = max(plan.scenario.kernel.length)
+    return least_length(coarse, lambda length: pushes.kernel(stretch=length / longest))
 
 
 def _curves(problem: Problem, herders: int, report: Report) -> xr.Dataset:
     """Steady containment against the number of herders, under each method of design."""
     counts = np.unique(np.rint(max(herders, 8) * np.array(_CURVE)).astype(int))
     counts = counts[counts <= problem.most_herders]
-    held = np.full((len(counts), len(DESIGNS)), np.nan)
+    methods = {name: method for name, method in DESIGNS.items() if not method.has_phases}
+    held = np.full((len(counts), len(methods)), np.nan)
     for k, count in enumerate(counts.tolist() if problem.scenario.targets.diffusion else ()):
-        with np.errstate(all="ignore"):
-            held[k] = [
-                method.rough_containment(problem.coarse, count) for method in DESIGNS.values()
-            ]
+        for j, method in enumerate(methods.values()):
+            if problem.grid.box.periodic or method is problem.method.standing:
+                with np.errstate(all="ignore"):
+                    held[k, j] = method.rough_containment(problem.coarse, count)
         report(k / len(counts))
     curves = variable("design count", held.T, "steady percentage in the goal")
     coords = {
-        "design": variable("design", np.array(list(DESIGNS)), "design"),
+        "design": variable("design", np.array(list(methods)), "design"),
         "count": variable("count", counts, "number of herders"),
     }
     return xr.Dataset({"reachable_containment": curves}, coords)

@@ -27,9 +27,17 @@ def feasibility_study(
             raise InputError(f"the range of {name} must be MIN,MAX with 0 ≤ MIN < MAX ≤ 1e12")
     if not 2 <= points <= 2000:
         raise InputError(f"the map takes from 2 to 2000 points along each axis, not {points}")
-    problem = pose(scenario)
-    problem = replace(problem, grid=problem.grid.coarsened(SMOOTH_CELLS))
-    model = problem.grid, problem.kernel
+    if scenario.domain.boundary == "walls":
+        raise scenario.refuse(
+            'the map is that of deconvolution, which needs domain.boundary = "periodic"; between '
+            "walls, `design` gives what each number of herders holds"
+        )
+    problem, count = pose(scenario), scenario.herders.count
+    if count == "auto" and scenario.kernel.scaling == "per-agent":
+        raise scenario.refuse('with kernel.scaling = "per-agent", the map needs a herders.count')
+    grid = problem.grid.coarsened(SMOOTH_CELLS)
+    problem = replace(problem, space=replace(problem.space, grid=grid))
+    model = problem.physics(1 if count == "auto" else count)[:2]
     own_k, own_d = problem.sharpness, scenario.targets.diffusion
     per_diffusion = least_mass(*model, 1.0, problem.log_target(own_k or 1))
     ranges = (
@@ -42,7 +50,8 @@ def feasibility_study(
         warn("goal.density is too rough to deconvolve, so the map is of a von Mises density")
     elif not problem.method.aims_at_density:
         warn("the map is that of deconvolution; the containment design is feasible at any mass")
-    count = scenario.herders.count
+    if problem.pushes(1).flock:
+        warn("the map ignores [flock]; `design` allows for it")
     return stamped(
         xr.Dataset(
             {"min_herder_mass": variable("diffusion concentration", masses, "least herder mass")},

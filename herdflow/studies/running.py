@@ -31,25 +31,35 @@ def frames(
 ) -> Iterator[dict[str, Any]]:
     """Frames with their time and metrics. Densities are [ix, iy]."""
     compensate = plan.scenario.control.compensate
-    metrics = Metrics(plan.design, plan.problem.region, plan.estimate, compensate)
+    metrics = Metrics(
+        plan.design, plan.problem.region, plan.estimate, compensate, plan.problem.avoid
+    )
     for index in range(first, len(times)):
         now = times[index]
         with np.errstate(all="ignore"):
             while simulation.step(now):
                 between_steps()
             frame = simulation.frame(now)
-            measured = metrics(frame)
+            measured = metrics(frame, now)
         yield {"time": now, **measured, **frame}
 
 
-def _as_stored(frame: Arrays) -> Arrays:
-    return {name: value.T if name.endswith("_density") else value for name, value in frame.items()}
+def _as_stored(plan: Plan, frame: Arrays) -> Arrays:
+    """Densities are [y, x], and positions are in the user's coordinates."""
+    stored, center = dict(frame), plan.problem.origin.center
+    for name, value in frame.items():
+        if name.endswith("_density"):
+            stored[name] = value.T
+        elif name.endswith("_position") and center.any():
+            stored[name] = value + center
+    return stored
 
 
 def over_time(plan: Plan, report: Report, only: Sequence[str] | None = None) -> dict[str, Any]:
     """Each quantity of the frames, or `only` some, as an array over time."""
     times, arrays = plan.schedule, {}
-    for index, frame in enumerate(map(_as_stored, frames(plan, plan.simulation(), times))):
+    for index, frame in enumerate(frames(plan, plan.simulation(), times)):
+        frame = _as_stored(plan, frame)
         for name in only or frame:
             if index == 0:
                 arrays[name] = np.empty((len(times), *np.shape(frame[name])))
@@ -90,7 +100,7 @@ def to_folder(plan: Plan, folder: Folder, report: Report) -> SimulationError | N
     failure = None
     try:
         for frame in frames(plan, simulation, times, journal.count, keep_up):
-            journal.append(_as_stored(frame))
+            journal.append(_as_stored(plan, frame))
             keep_up()
         journal.checkpoint(simulation.get_state(), spent + time.monotonic() - began)
     except SimulationError as error:

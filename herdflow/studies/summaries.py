@@ -6,6 +6,8 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from herdflow.scenario.schema import DEFAULT_PERCENT
+
 SERIES = "containment", "herder_error", "target_error"
 Summary = dict[str, Any]
 
@@ -23,11 +25,22 @@ def _plain(value: Any) -> Any:
     return None if isinstance(value, float) and not math.isfinite(value) else value
 
 
+def time_to_goal(time: Any, containment: Any, percent: float) -> float | None:
+    reached = np.flatnonzero(np.asarray(containment) >= percent - 1e-9)
+    return float(time[reached[0]]) if len(reached) else None
+
+
 def _run(result: xr.Dataset) -> Summary:
     attrs, last = result.attrs, result.isel(time=-1)
     values = {name: attrs[name] for name in ("level", "herders", "targets")}
     values |= {"containment": None, "steady_containment": attrs.get("steady_containment")}
+    values |= {"team_containment": attrs.get("team_containment")}
+    values |= {name: attrs[name] for name in ("planned_containment",) if name in attrs}
+    percent = attrs.get("goal_containment", DEFAULT_PERCENT)
+    values["time_to_goal"] = time_to_goal(result.time.values, result.containment.values, percent)
     values |= {name: last.get(name) for name in SERIES}
+    if "trespass" in result:
+        values["max_trespass"] = result.trespass.max()
     if "min_distance" in result:
         values |= {"min_distance": last.min_distance, "qp_failures": int(last.qp_failures)}
     return values | {name: attrs[name] for name in ("seconds", "failure") if name in attrs}
@@ -71,13 +84,16 @@ def _sweep(result: xr.Dataset) -> Summary:
     final, failures = result.final_containment.values, result.failure.values
     keys = [str(name) for name in result.seconds.dims[:-1]]
     labels, rows = [result[key].values.tolist() for key in keys], []
+    times = np.nan_to_num(result.get("time_to_goal", final * np.nan), nan=np.inf)
     for index in np.ndindex(final.shape[:-1]):
-        held = final[index][np.isfinite(final[index])]
+        finished = np.isfinite(final[index])
+        held = final[index][finished]
         rows.append(
             {key: names[k] for key, names, k in zip(keys, labels, index, strict=True)}
             | {
                 "containment_mean": held.mean() if len(held) else None,
                 "containment_sd": held.std(ddof=1) if len(held) > 1 else None,
+                "time_to_goal": np.median(times[index][finished]) if len(held) else None,
                 "failed": final.shape[-1] - len(held),
                 "failure": next(filter(None, failures[index]), None),
             }

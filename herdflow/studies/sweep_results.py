@@ -10,10 +10,11 @@ import numpy as np
 import xarray as xr
 
 from herdflow.errors import printable
+from herdflow.scenario.schema import DEFAULT_PERCENT
 from herdflow.storage.folder import replacing
 from herdflow.storage.netcdf import stamped, variable
 from herdflow.studies import variables
-from herdflow.studies.summaries import SERIES
+from herdflow.studies.summaries import SERIES, time_to_goal
 from herdflow.studies.sweeping import Cells, Sweep
 
 _NUMBERS = {
@@ -24,6 +25,7 @@ _NUMBERS = {
     "final_target_error": "L2 error of the targets' density at the end",
     "steady_containment": "steady percentage that the design predicts",
     "seconds": "time that the run took",
+    "time_to_goal": "first saved time with goal.containment percent in the goal",
 }
 _TEXTS = {"failure": "why the run gave no result", "warning": "what the run warned of"}
 
@@ -42,6 +44,9 @@ def gather(sweep: Sweep, cells: Cells) -> xr.Dataset:
         for name in series.keys() & cell.keys():
             series[name][k, np.searchsorted(time, cell["time"])] = cell[name]
             cell[f"final_{name}"] = cell[name][-1]
+        if "containment" in cell:
+            percent = cell.get("percent") or DEFAULT_PERCENT
+            cell["time_to_goal"] = time_to_goal(cell["time"], cell["containment"], percent)
         for name, column in numbers.items():
             column[k] = cell.get(name)
         for name, column in texts.items():
@@ -67,7 +72,8 @@ def write_table(path: Path, result: xr.Dataset) -> None:
     """One row for each run. The byte-order mark makes Excel read it as UTF-8."""
     keys = [str(name) for name in result.seconds.dims]
     labels = [result[key].values.tolist() for key in keys]
-    columns = {name: result[name].values for name in (*_NUMBERS, *_TEXTS)}
+    names = sorted((*_NUMBERS, *_TEXTS), key=lambda name: name == "time_to_goal")
+    columns = {name: result[name].values for name in names}
     with replacing(path) as partial, partial.open("w", newline="", encoding="utf-8-sig") as file:
         writer = csv.writer(file)
         writer.writerow([*keys, *(name.removeprefix("final_") for name in columns)])

@@ -9,16 +9,16 @@ import math
 import os
 import time
 from collections.abc import Iterable, Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from herdflow.errors import InputError
+from herdflow.errors import InputError, collected, warn
 from herdflow.laws import LAWS
-from herdflow.planning.planner import check_possible, make_plan
+from herdflow.planning.planner import Earlier, check_possible, make_plan
 from herdflow.planning.resources import check_disk, check_memory
 from herdflow.planning.schedule import Schedule
 from herdflow.progress import Report
@@ -44,6 +44,9 @@ class Sweep:
     labels: dict[str, list[Any]]
     """The values as they stand in the results: numbers, or else text."""
     seeds: int
+    earlier: Earlier = Earlier()  # noqa: RUF009
+    token: str = field(default_factory=lambda: os.urandom(8).hex())
+    """Tells this sweep from others, in a process that works for several."""
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -160,18 +163,36 @@ def check_fits(sweep: Sweep, folder: Path | None) -> None:
         check_disk(sweep.base, folder, 120 * frames * sweep.size, cure)
 
 
+_last_plan: dict[tuple[str, int], tuple[Any, list[str]]] = {}
+
+
+def _plan(sweep: Sweep, cell: int) -> Any:
+    """The seeds of a case come in a row, and share its plan."""
+    case, seed = divmod(cell, sweep.seeds)
+    if (found := _last_plan.get((sweep.token, case))) is None:
+        with collected() as notes:
+            plan = make_plan(sweep.scenario(cell - seed), starts=False, earlier=sweep.earlier)
+        _last_plan.clear()
+        _last_plan[sweep.token, case] = found = plan, notes
+    plan, notes = found
+    for note in notes:
+        warn(note)
+    return replace(plan, seed=plan.seed + seed)
+
+
 def run_cell(sweep: Sweep, cell: int) -> dict[str, Any]:
     """One run, reduced to its series and figures. This is what a worker does."""
     from herdflow.studies.running import over_time
     from herdflow.studies.summaries import SERIES
 
     began = time.monotonic()
-    plan = make_plan(sweep.scenario(cell))
+    plan = _plan(sweep, cell)
     series = over_time(plan, lambda share: None, ("time", *SERIES))
     return {name: values.tolist() for name, values in series.items()} | {
         "herders": plan.herders,
         "targets": plan.targets,
         "steady_containment": plan.steady_containment,
+        "percent": plan.scenario.goal.containment,
         "seconds": time.monotonic() - began,
     }
 

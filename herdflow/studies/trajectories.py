@@ -6,7 +6,8 @@ from pathlib import Path
 import numpy as np
 import xarray as xr
 
-from continuum.space.box import Array, Box, Grid
+from continuum.space.box import Array, Box
+from continuum.space.grid import Grid
 from herdflow.errors import InputError, cause, printable, warn
 from herdflow.studies import variables
 from herdflow.version import check_format

@@ -5,15 +5,19 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from continuum.designs.design import Design
-from continuum.space.box import Array, Grid
-from continuum.space.regions import Region
+from continuum.space.box import Array
+from continuum.space.grid import Grid
+from continuum.space.moving import Moving
+from herdflow.planning.goals import plain_grid
 from herdflow.planning.plan import Plan
+from herdflow.planning.problem import Problem
+from herdflow.scenario.schema import DEFAULT_PERCENT
 from herdflow.storage.netcdf import stamped, variable
 
 _FRAMES = {
     "time": ("", "time"),
     "containment": ("", "targets in the goal"),
+    "trespass": ("", "targets on the ground to avoid"),
     "herder_error": ("", "L2 error of the herders' density"),
     "target_error": ("", "L2 error of the targets' density"),
     "herder_density": ("y x", "density of the herders"),
@@ -24,8 +28,8 @@ _FRAMES = {
     "min_distance": ("", "least distance between two robots so far"),
     "qp_failures": ("", "periods so far in which all robots were stopped for safety"),
 }
-_UNITS = {"containment": "percent", "herder_heading": "radian"}
-_GOAL_CELLS = 256
+_UNITS = {"containment": "percent", "trespass": "percent", "herder_heading": "radian"}
+_ORIGIN = np.zeros(2)
 
 
 def over(dims: str, name: str, values: Any) -> xr.Variable:
@@ -41,42 +45,88 @@ def seeds(first: int, count: int) -> xr.Variable:
     return variable("seed", values.astype(str) if values.dtype == object else values, "random seed")
 
 
-def axes(grid: Grid, prefix: str = "") -> dict[str, xr.Variable]:
+def axes(grid: Grid, center: Array = _ORIGIN, prefix: str = "") -> dict[str, xr.Variable]:
     return {
-        prefix + name: variable(prefix + name, centres, f"{name} at cell centres")
-        for name, centres in zip("xy", grid.axes, strict=True)
+        prefix + name: variable(prefix + name, centres + middle, f"{name} at cell centres")
+        for name, centres, middle in zip("xy", grid.axes, center, strict=True)
     }
 
 
-def goal(region: Region, grid: Grid) -> xr.Dataset:
-    """The region as a raster, so that a file can be drawn without the scenario's input files."""
-    fine = Grid.cover(grid.box, _GOAL_CELLS)
-    return goal_raster(fine, region.coverage(fine))
+def scenery(problem: Problem) -> xr.Dataset:
+    """The goal, walls and ground to avoid, so that a file can be drawn without its input files."""
+    box, center, region = problem.grid.box, problem.origin.center, problem.region
+    fine = plain_grid(box)
+    dataset = goal_raster(fine, region.coverage(Grid(box, fine.shape)), center)
+    if not box.periodic:
+        dataset = dataset.assign(
+            _outline("wall", getattr(box, "ground", None), center, "the floor")
+        )
+    if geometry := getattr(problem.avoid, "geometry", None):
+        dataset = dataset.assign(_outline("avoid", geometry, center, "the ground to avoid"))
+    if isinstance(region, Moving):
+        columns = zip(("time", "x", "y"), (region.path + np.r_[0, center]).T, strict=True)
+        for name, column in columns:
+            dataset[f"path_{name}"] = variable("path", column, f"{name} along the goal's path")
+    return dataset
 
 
-def goal_raster(grid: Grid, share: Array) -> xr.Dataset:
+def _outline(name: str, geometry: Any, center: Array, what: str) -> dict[str, xr.Variable]:
+    from continuum.space.shapes import rings_of
+
+    corners = rings_of(geometry) + center
+    meaning = f"of the outline of {what}, which lies on its left; NaN ends each closed ring"
+    return {
+        f"{name}_{axis}": variable(f"{name}_corner", along, f"{axis} {meaning}")
+        for axis, along in zip("xy", corners.T, strict=True)
+    }
+
+
+def goal_raster(grid: Grid, share: Array, center: Array = _ORIGIN) -> xr.Dataset:
     raster = variable("goal_y goal_x", share.T.astype("f4"), "share of each cell in the goal")
     raster.encoding["zlib"] = True
-    return xr.Dataset({"goal": raster}, axes(grid, "goal_"))
+    return xr.Dataset({"goal": raster}, axes(grid, center, "goal_"))
 
 
-def desired(grid: Grid, herders: Array, targets: Array) -> xr.Dataset:
+def desired(grid: Grid, herders: Array, targets: Array, center: Array = _ORIGIN) -> xr.Dataset:
     fields = {
         "desired_herder_density": variable("y x", herders.T, "desired density of the herders"),
         "desired_target_density": variable("y x", targets.T, "desired density of the targets"),
     }
-    return xr.Dataset(fields, axes(grid))
+    return xr.Dataset(fields, axes(grid, center))
 
 
-def setting(design: Design, region: Region) -> xr.Dataset:
-    densities = desired(design.grid, design.herder_density, design.target_density)
-    return densities.merge(goal(region, design.grid))
+def floor(grid: Grid) -> dict[str, xr.Variable]:
+    walkable = variable("y x", grid.share.T, "share of each cell that counts as walkable")
+    return {} if grid.box.periodic else {"floor": walkable}
+
+
+def setting(plan: Plan) -> xr.Dataset:
+    design, center = plan.design, plan.problem.origin.center
+    dataset = desired(design.grid, design.herder_density, design.target_density, center)
+    dataset = dataset.assign(floor(design.grid))
+    if phases := design.phases:
+        densities = phases.densities.swapaxes(1, 2)
+        dataset["planned_herder_density"] = variable(
+            "phase y x", densities, "herders in each phase"
+        )
+        dataset["phase_start"] = variable("phase", phases.edges[:-1], "when each phase begins")
+    return dataset.merge(scenery(plan.problem))
+
+
+def attributes(plan: Plan) -> dict[str, Any]:
+    """What a figure needs to know of the box and the time."""
+    center, deadline = plan.problem.origin.center, plan.scenario.goal.deadline
+    return {
+        "box": plan.box.size,
+        "center": center if center.any() else None,
+        "deadline": plan.design.phases.deadline if plan.design.phases else deadline,
+    }
 
 
 def run_result(plan: Plan, frames: dict[str, Array], **attrs: Any) -> xr.Dataset:
     """The result of a run, from arrays over time that are laid out as the file has them."""
     scenario, design = plan.scenario, plan.design
-    dataset = setting(design, plan.problem.region)
+    dataset = setting(plan)
     dataset = dataset.assign({name: over("time", name, values) for name, values in frames.items()})
     if len(plan.level.densities) < 2:  # some kind has positions
         dataset = dataset.assign_coords(axis=variable("axis", np.array(["x", "y"]), "axis"))
@@ -87,11 +137,12 @@ def run_result(plan: Plan, frames: dict[str, Array], **attrs: Any) -> xr.Dataset
         level=scenario.run.level,
         herders=plan.herders,
         targets=plan.targets,
-        box=design.grid.box.size,
         bandwidth=plan.bandwidth,
         min_herder_mass=design.min_mass,
-        steady_containment=plan.steady_containment,
+        goal_containment=scenario.goal.containment or DEFAULT_PERCENT,
         own=plan.own.names or None,
+        **attributes(plan),
+        **plan.predictions,
         **plan.level.attributes(scenario),
         **attrs,
     )

@@ -5,13 +5,15 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from continuum import Design
+from continuum import Box, Design, Grid
+from continuum.designs.design import Phases
 from coupling.verification import Verification, verify_frames, verify_run
 from herdflow.blas import reproducibly
 from herdflow.errors import InputError
 from herdflow.laws import LAWS
+from herdflow.planning.origin import Origin
 from herdflow.planning.plan import Plan
-from herdflow.planning.problem import actual_model, grid_of, kernel_of
+from herdflow.planning.pushes import Pushes
 from herdflow.progress import Report
 from herdflow.scenario.loading import Scenario, from_text
 from herdflow.storage.netcdf import stamped, variable
@@ -50,7 +52,7 @@ def verify_stored(result: xr.Dataset, name: str) -> xr.Dataset:
     if "kernel" in attrs.get("own", ""):
         raise InputError(f"{name} was run with a kernel of your own; use coupling.verify_frames")
     scenario = from_text(attrs["scenario"], attrs["title"])
-    grid = grid_of(scenario)
+    grid, pushes = _grid(result, scenario), Pushes(scenario, int(attrs["herders"]))
 
     def field(name: str, **where: int) -> Any:
         return np.ascontiguousarray(result[name].isel(where).transpose("x", "y").values)
@@ -59,14 +61,21 @@ def verify_stored(result: xr.Dataset, name: str) -> xr.Dataset:
     time = result.time.values
     if herders.shape != grid.shape or len(time) < 2 or not (np.diff(time) > 0).all():
         raise InputError(f"{name} is cut short: it needs the whole grid, and two frames or more")
+    planned = result.get("planned_herder_density")
+    log_target = np.log(np.maximum(targets, np.finfo(float).tiny))
+    log_target[~np.any(grid.pieces(targets), 0)] -= 1000
     design = Design(
         grid,
-        kernel_of(scenario),
+        pushes.kernel(),
         scenario.targets.diffusion,
         attrs["herders"] / (attrs["herders"] + attrs["targets"]),
         herders,
-        np.log(np.maximum(targets, np.finfo(float).tiny)),
+        log_target,
         attrs["min_herder_mass"],
+        flock=pushes.flock,
+        phases=None
+        if planned is None
+        else Phases(planned.values.swapaxes(1, 2), attrs["deadline"]),
     )
     law = LAWS[scenario.control.law].for_densities(scenario, design, attrs["bandwidth"])
     frames = (
@@ -74,8 +83,23 @@ def verify_stored(result: xr.Dataset, name: str) -> xr.Dataset:
         for k, t in enumerate(time)
     )
     with np.errstate(all="ignore"):
-        found = verify_frames(design, law, frames, actual_model(scenario))
+        found = verify_frames(design, law, frames, pushes.actual)
     return _dataset(found, scenario, design).assign_attrs(scenario=attrs["scenario"])
+
+
+def _grid(result: xr.Dataset, scenario: Scenario) -> Grid:
+    box, cells = Box(*result.attrs["box"].tolist()), scenario.run.cells
+    if "wall_x" in result:
+        from continuum import Floor
+        from continuum.space.shapes import from_rings
+
+        origin = Origin.of(scenario)
+        ground = from_rings(np.c_[result.wall_x, result.wall_y] - origin.center)
+        ground = origin.snapped(ground) if origin.center.any() else ground
+        box = Floor(box.width, box.height, ground, scenario.herders.fly)
+    if cells == "auto":
+        cells = max(result.sizes["x"], result.sizes["y"])
+    return Grid(box, cells) if isinstance(cells, tuple) else Grid.cover(box, cells)
 
 
 def _dataset(found: Verification, scenario: Scenario, design: Design) -> xr.Dataset:

@@ -34,6 +34,6 @@ class SpotCheck:
         error = float(np.linalg.norm(forces[self._chosen] - exact)) / len(exact) ** 0.5
         if not is_faint(forces, 2.5 * error):
             return True
-        distances = (np.hypot(*self._box.wrap(target - herders).T) for target in self.targets[:8])
+        distances = (np.hypot(*self._box.offset(target - herders).T) for target in self.targets[:8])
         strongest = [abs(self._kernel.push(distance)).max() for distance in distances]
         return error < 1e-4 * float(np.median(strongest))

@@ -26,6 +26,7 @@ class DirectForces:
     """
 
     def __init__(self, kernel: Kernel, box: Box) -> None:
+        kernel, box = box.for_pairs(kernel)
         reach, last = kernel.reach, max(kernel.profile.breaks, default=0.0)
         is_short = reach / 2 <= last < 0.1 * math.sqrt(box.area)
         self._precise = PreciseForces(kernel, box)

@@ -11,19 +11,20 @@ from scipy import fft
 
 from continuum.physics.kernels import Kernel
 from continuum.physics.profile import SMOOTH
-from continuum.space.box import Array, Box, Grid
-from continuum.space.fourier import Convolution
+from continuum.space.box import Array, Box
+from continuum.space.grid import Grid
 from micro.forces.checking import SpotCheck, is_faint
 from micro.forces.direct import DirectForces
 from micro.forces.pairs import NearPairs
 from micro.forces.precise_sum import PreciseForces
-from micro.forces.splitting import ShortRange
+from micro.forces.splitting import LongRange, ShortRange
 from micro.loops.points import as_points
 from micro.loops.sorting import sort_by_tile, unsort
 from micro.loops.splines import gradient_at, sharpening, spread
 from micro.loops.threads import each_on, together
 
 _CUTOFF_CELLS = 4
+_GAP_CELLS = 8  # beyond a wall, so that neither a spline nor a near pair wraps round
 _CELLS_PER_HERDER = 3.5
 _SORT_FROM = 50_000
 _CROWD = 400  # herders within reach of one target
@@ -41,7 +42,7 @@ _BLUR = 20  # while the bound on aliasing is under this many times that most, th
 
 
 class MeshForces:
-    """Σⱼ f(Tₖ − Hⱼ) over all images, at a cost near linear in the number of agents.
+    """Σⱼ f(Tₖ − Hⱼ) over any images, at a cost near linear in the number of agents.
 
     The smooth part of the kernel goes through a mesh that follows the number of `herders`, and
     the short part is summed over near pairs. Where those grow too many, the short part is itself
@@ -67,8 +68,9 @@ class MeshForces:
         by_pairs = bool(kinks) and kernel.reach <= box.shorter / 3 and neighbours < _CROWD / 2
         if kinks and not by_pairs and kinks[-1] > _CUTOFF_CELLS * spacing:
             spacing = min(spacing, kinks[-1] / _CELLS_TO_A_KINK)
-        nx, ny = (2 * fft.next_fast_len(math.ceil(side / spacing / 2), True) for side in box.size)
-        self._grid = grid = Grid(box, (nx, ny))
+        self._torus = torus = box.torus(_GAP_CELLS * spacing)
+        nx, ny = (2 * fft.next_fast_len(math.ceil(side / spacing / 2), True) for side in torus.size)
+        self._grid = grid = Grid(torus, (nx, ny))
         self._cutoff = _CUTOFF_CELLS * float(grid.spacing.max())
         self._short, self._potential = kernel, None
         push = abs(kernel.push(np.linspace(0, min(kernel.reach, box.longer), 4096)))
@@ -78,16 +80,16 @@ class MeshForces:
         self._aliasing, self._blurs = 0.0, False
         if by_pairs or kernel.reach <= self._cutoff:
             self._cutoff = kernel.reach
+            self._torus = torus = box.torus(1.01 * kernel.reach)
         else:
             self._short = ShortRange(kernel, self._cutoff, float(grid.spacing.max()))
-            smooth = kernel.symbol(grid) - self._short.symbol(grid)
-            symbol = -smooth * sharpening(grid) ** 2 / grid.cell_area
-            self._potential = Convolution(grid, symbol, single=True)
-            aliasing, most = 10 * _finest_force(grid, smooth), _ALIASING * peak
+            smooth = LongRange(kernel, self._short)
+            self._potential = box.convolution(smooth, grid, _between_splines, single=True)
+            aliasing, most = 10 * _finest_force(grid, smooth.symbol(grid)), _ALIASING * peak
             self._aliasing = min(aliasing, most)
             self._blurs = kernel.profile is not SMOOTH and (bool(kinks) or aliasing > _BLUR * most)
             self._rounding += _ROUNDING * self._aliasing / _ALIASING
-        self._near = NearPairs(self._short, box, self._cutoff, herders)
+        self._near = NearPairs(self._short, torus, self._cutoff, herders)
         self._tiles = max(1, nx // 32), max(1, ny // 32)
         self._patches: dict[int, MeshForces] = {}
 
@@ -98,8 +100,8 @@ class MeshForces:
         if len(herders) + len(targets) < _SORT_FROM:
             return self._sum(herders, targets)
         (herders, _, _), (targets, places, _) = together(
-            lambda: sort_by_tile(herders, self._box, self._tiles),
-            lambda: sort_by_tile(targets, self._box, self._tiles),
+            lambda: sort_by_tile(herders, self._torus, self._tiles),
+            lambda: sort_by_tile(targets, self._torus, self._tiles),
         )
         return unsort(self._sum(herders, targets), places)
 
@@ -137,13 +139,13 @@ class MeshForces:
             return forces
         if len(herders) * len(targets) <= _AFFORDABLE_PAIRS:
             return self._direct(herders, targets)
-        return PreciseForces(self._kernel, self._box).correct(forces, herders, targets)
+        return PreciseForces(*self._box.for_pairs(self._kernel)).correct(forces, herders, targets)
 
     def _crowds(
         self, herders: Array, strips: tuple[Array, Array], targets: Array, pairs: Array
     ) -> Array:
         """The short part on targets with many `pairs`, tile by tile, whichever way is cheaper."""
-        box, cutoff = self._box, self._cutoff
+        box, cutoff = self._torus, self._cutoff
         side = max((_PATCH_CUTOFFS - 2) * cutoff, box.longer / 1024)
         nx, ny = tiles = math.ceil(box.width / side), math.ceil(box.height / side)
         targets, places, starts = sort_by_tile(targets, box, tiles)
@@ -177,6 +179,11 @@ class MeshForces:
         if size not in self._patches:
             self._patches[size] = MeshForces(self._short, Box(side, side), size, self._depth + 1)
         return self._patches[size]
+
+
+def _between_splines(symbol: Array, grid: Grid) -> Array:
+    """From spread counts to the field whose sampled gradient is the force."""
+    return -symbol * sharpening(grid) ** 2 / grid.cell_area
 
 
 def _finest_force(grid: Grid, symbol: Array) -> float:

@@ -7,6 +7,7 @@ from scipy import special
 from continuum.physics.kernels import Kernel, gauss_rule, hankel
 from continuum.physics.profile import SMOOTH
 from continuum.space.box import Array
+from continuum.space.grid import Grid
 from micro.loops.splines import ORDER
 
 _TERMS = 7
@@ -50,6 +51,22 @@ class ShortRange(Kernel):
         nodes = np.linspace(0, fastest, 200 + int(3 * fastest * self.reach))
         values = hankel(nodes, r, self.push(r) * dr)
         return make_interp_spline(nodes, values, 5, check_finite=False)(q)
+
+
+class LongRange(Kernel):
+    """What a `ShortRange` leaves of a kernel."""
+
+    def __init__(self, whole: Kernel, short: Kernel) -> None:
+        self._whole, self._short, self.reach, self.profile = whole, short, whole.reach, SMOOTH
+        self._symbols: dict[Grid, Array] = {}
+
+    def push(self, distance: Array) -> Array:
+        return self._whole.push(distance) - self._short.push(distance)
+
+    def symbol(self, grid: Grid) -> Array:
+        if grid not in self._symbols:
+            self._symbols[grid] = self._whole.symbol(grid) - self._short.symbol(grid)
+        return self._symbols[grid]
 
 
 class Blended(Kernel):

@@ -25,20 +25,3 @@ def limit_speed(velocities: Array, max_speed: float) -> Array:
         factor = max_speed / math.sqrt(square) if square > max_speed**2 else 1.0
         out[k, 0], out[k, 1] = factor * velocities[k, 0], factor * velocities[k, 1]
     return out
-
-
-@compiled
-def displace(positions: Array, direction: Array, scale: float, size: Array) -> tuple[Array, bool]:
-    """positions + scale · direction, wrapped into the box, and whether all is well.
-
-    It is not when a step is NaN, or so long that no digit of the position is left.
-    """
-    out, finite = np.empty(positions.shape), True
-    for k in range(len(positions)):
-        for axis in range(2):
-            x, side = positions[k, axis] + scale * direction[k, axis], size[axis]
-            if not -side <= 2 * x < side:
-                finite &= abs(x) < 1e15 * side
-                x = (x + side / 2) % side % side - side / 2  # a tiny negative % side is side
-            out[k, axis] = x
-    return out, finite

@@ -9,7 +9,8 @@ import numpy as np
 from numpy.polynomial import Polynomial
 
 from continuum.compiling import compiled, inlined
-from continuum.space.box import Array, Grid
+from continuum.space.box import Array
+from continuum.space.grid import Grid
 from micro.loops.simd import LANES, lane, load, store, total
 from micro.loops.threads import in_slices
 

@@ -29,15 +29,25 @@ class RobotController:
     """Poses in, wheel-feasible commands out. Call `commands` once a period.
 
     The policy sees the robots' positions wrapped into `box`; the robots themselves stay in the
-    arena. `max_speed` limits what the policy may ask, below the robots' own limit.
+    arena, and clear of a floor's walls. `max_speed` limits what the policy may ask, below the
+    robots' own limit. `commands` takes coordinates in which the box has this `center`.
     """
 
     def __init__(
-        self, policy: Policy, box: Box, robots: Robots | None = None, max_speed: float | None = None
+        self,
+        policy: Policy,
+        box: Box,
+        robots: Robots | None = None,
+        max_speed: float | None = None,
+        center: ArrayLike = (0, 0),
     ) -> None:
         self.robots = robots or Robots()
         self._policy, self._box, self._max_speed = policy, box, float(max_speed or math.inf)
-        self._filter = SafetyFilter(self.robots, solve_with_daqp)
+        self._center, self._filter = np.asarray(center, dtype=float), self.new_filter()
+
+    def new_filter(self) -> SafetyFilter:
+        walls = None if self._box.periodic else self._box.for_herders.walls.near
+        return SafetyFilter(self.robots, solve_with_daqp, walls)
 
     @property
     def failures(self) -> int:
@@ -47,15 +57,18 @@ class RobotController:
     def commands(
         self, poses: ArrayLike, targets: ArrayLike | None = None, time: float = 0.0
     ) -> Array:
-        """Rows (v, ω) from rows (x, y, heading). Only feedback needs the targets' rows (x, y).
+        """Rows (v, ω) from rows (x, y, heading). Some laws need the targets' rows (x, y).
 
-        A pose that is NaN, as when tracking is lost, stops all robots.
+        A plan and a moving goal follow the `time`. A pose that is NaN, as when tracking is lost, stops all robots.
         """
         poses = np.asarray(poses, dtype=float)
         if poses.ndim != 2 or poses.shape[1] != 3 or not len(poses):
             raise ValueError(f"poses are rows (x, y, heading), of shape (n, 3), not {poses.shape}")
         if not np.isfinite(poses).all():
             return self._filter(poses, np.zeros((len(poses), 2)))
+        poses = poses - [*self._center, 0]
+        if targets is not None:
+            targets = as_points(np.asarray(targets)) - self._center
         return self._filter(poses, self.velocities(poses, targets, time))
 
     def velocities(self, poses: Array, targets: ArrayLike | None, time: float) -> Array:
@@ -70,7 +83,7 @@ class RobotHerders(Herders):
 
     def __init__(self, controller: RobotController, poses: Array) -> None:
         self._controller = controller
-        self._filter = SafetyFilter(controller.robots, solve_with_daqp)
+        self._filter = controller.new_filter()
         self._least = math.inf
         self._place(np.array(poses, dtype=float))
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from continuum.space.box import Array
+from continuum.space.box import Array, Box
 from micro.robots.unicycle import Robots, separations
 
 
@@ -12,8 +12,14 @@ def capacity(robots: Robots) -> int:
     return int(np.prod(room // robots.safety_distance + 1))
 
 
-def check_start(robots: Robots, positions: Array) -> None:
-    """Raise ValueError if a robot reaches beyond the arena, or two overlap."""
+def check_start(robots: Robots, positions: Array, box: Box | None = None) -> None:
+    """Raise ValueError if a robot reaches beyond the arena or into a wall, or two overlap."""
+    if (
+        box
+        and not box.periodic
+        and (near := box.walls.near(positions, robots.diameter / 2)[0]).size
+    ):
+        raise ValueError(f"robot {near[0] + 1} is nearer to a wall than half of robots.diameter")
     outside = (abs(positions) > np.array(robots.arena) / 2 - robots.diameter / 2).any(1)
     if outside.any():
         k, (width, height) = outside.argmax(), robots.arena

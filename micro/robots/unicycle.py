@@ -12,6 +12,8 @@ import numpy as np
 
 Solver = Callable[[np.ndarray, np.ndarray, np.ndarray, np.ndarray], np.ndarray | None]
 """(H, f, A, b) ↦ the x in [−1, 1]ⁿ with Ax ≤ b that minimises x'Hx/2 + f'x, or None."""
+NearWalls = Callable[[np.ndarray, float], tuple[np.ndarray, np.ndarray]]
+"""(points, distance) ↦ for each wall that near to a point: the point's index, and its way there."""
 
 _WHEEL_MARGIN = 1 - 1e-6
 _CUSHION = 0.03  # steering keeps this share of the safety distance clear of the barriers
@@ -86,10 +88,11 @@ class SafetyFilter:
     One quadratic program over all wheel speeds holds the wheel limits and the barriers together,
     so nothing has to be clipped afterwards. If it fails, all robots stop for that period, and
     `failures` counts it. Wheel speeds are rows (left, right), as shares of their limit.
+    `walls` inside the arena take the place of its own.
     """
 
-    def __init__(self, robots: Robots, solve: Solver) -> None:
-        self.robots, self._solve, self.failures = robots, solve, 0
+    def __init__(self, robots: Robots, solve: Solver, walls: NearWalls | None = None) -> None:
+        self.robots, self._solve, self._walls, self.failures = robots, solve, walls, 0
         speed, turn = robots.max_speed / 2, robots.max_turn_rate / 2
         self._from_wheels = _WHEEL_MARGIN * np.array([[speed, speed], [-turn, turn]])
         to_point = np.diag([1, robots.lookahead]) @ self._from_wheels
@@ -156,12 +159,21 @@ class SafetyFilter:
         distance = abs(apart)
         near = np.flatnonzero(distance < robots.safety_distance + 2 * self._horizon)
         way = np.exp(1j * np.angle(apart[near]))
-        clearance = self._room - robots.diameter / 2 - (points[:, None] / _WALLS).real
-        walled, wall = np.nonzero(clearance < self._horizon)
-        gaps = np.concatenate([distance[near] - robots.safety_distance, clearance[walled, wall]])
+        walled, clearance, to_wall = self._near_walls(points)
+        gaps = np.concatenate([distance[near] - robots.safety_distance, clearance])
         index = np.concatenate([np.arange(len(gaps)), np.arange(len(near))])
         point = np.concatenate([first[near], walled, second[near]])
-        return gaps, index, point, np.concatenate([way, _WALLS[wall], -way])
+        return gaps, index, point, np.concatenate([way, to_wall, -way])
+
+    def _near_walls(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """For each wall that may bind: the point's index, the gap, and the way across it."""
+        radius = self.robots.diameter / 2
+        if self._walls:
+            walled, ways = self._walls(points.view(float).reshape(-1, 2), radius + self._horizon)
+            return walled, abs(_complex(ways)) - radius, np.exp(1j * np.angle(_complex(ways)))
+        clearance = self._room - radius - (points[:, None] / _WALLS).real
+        walled, wall = np.nonzero(clearance < self._horizon)
+        return walled, clearance[walled, wall], _WALLS[wall]
 
     def _harmless(self, before: np.ndarray, after: np.ndarray) -> bool:
         """Whether a step neither causes nor deepens a collision or a trip outside the arena."""

@@ -4,7 +4,6 @@ import pytest
 import continuum as c
 import coupling
 import micro
-from coupling.estimate import deposit
 
 
 def gaussians(grid, points, bandwidth, mass):
@@ -34,7 +33,7 @@ def test_an_agent_at_a_corner_is_shared_by_all_four():
 def test_deposit_keeps_mass_and_centre():
     grid = c.Grid(c.Box(6.0, 4.0), (12, 9))
     points = np.array([[0.3, -0.7], [1.9, 0.2]])
-    density = deposit(grid, points, 0.6)
+    density = grid.deposit(points, 0.6)
     assert grid.integrate(density) == pytest.approx(0.6, rel=1e-14)
     centre = (density[..., None] * grid.points).sum((0, 1)) / density.sum()
     np.testing.assert_allclose(centre, points.mean(0), atol=1e-14)

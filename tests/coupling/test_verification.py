@@ -8,7 +8,6 @@ from scipy.integrate import solve_ivp
 
 import continuum as c
 from continuum.space.densities import from_log
-from continuum.space.fourier import smooth
 from coupling import verify_frames, verify_run
 from coupling.decay import sharp_bound
 
@@ -137,7 +136,8 @@ def test_no_case_inside_the_premises_violates_a_bound(seed):
     design = c.design_by_deconvolution(grid, kernel, diffusion, log_target, mass)
 
     def random_density(total):
-        bumps = smooth(grid, rng.standard_normal(grid.shape), rng.uniform(0.2, 1))
+        bumps = rng.standard_normal(grid.shape)
+        bumps = grid.smoothing(rng.uniform(0.2, 1))(bumps)
         return from_log(grid, rng.uniform(0.1, 2) * bumps / bumps.std(), total)
 
     herders = design.herder_density if rng.random() < 0.5 else random_density(mass)

@@ -12,7 +12,6 @@ from continuum import (
     design_for_containment,
 )
 from continuum.designs.containment import packing_density
-from continuum.designs.design import log_steady
 
 KERNEL = ExponentialKernel()
 GRID = Grid(Box(), (32, 32))
@@ -60,7 +59,7 @@ def test_no_move_of_herders_improves_a_polygon_across_the_edge(rng):
     grid, kernel = Grid(Box(3.2, 2), (32, 21)), ExponentialKernel(1)
     region = Polygon([[1, 0.5], [2.2, 0.5], [2.2, 0.9], [1.5, 0.9], [1.5, 1.5], [1, 1.5]])
     design = design_for_containment(grid, kernel, 0.01, region, 0.3)
-    share, steady = region.coverage(grid), log_steady(grid, kernel, 0.01)
+    share, steady = region.coverage(grid), grid.convolution(kernel, -0.01)
 
     def percent(herders):
         return 100 * np.average(share, weights=np.exp(steady(herders)))

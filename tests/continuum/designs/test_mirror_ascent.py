@@ -1,3 +1,5 @@
+from types import SimpleNamespace
+
 import numpy as np
 from pytest import approx
 
@@ -6,7 +8,6 @@ from continuum import (
     Grid,
 )
 from continuum.designs.mirror_ascent import Score, ascend
-from continuum.space.fourier import Convolution
 
 
 def test_the_ascent_says_whether_it_converged(rng):
@@ -16,9 +17,13 @@ def test_the_ascent_says_whether_it_converged(rng):
     def closeness(density):
         return Score(-0.5 * np.sum((density - peak) ** 2), peak - density, 1e-6)
 
-    identity = Convolution(grid, np.ones(grid.wave_numbers.shape))
+    def identity(field):
+        return field
+
+    identity.pull_back = identity
+    search = SimpleNamespace(grid=grid, steady=identity)
     start = np.full(grid.shape, peak.mean())
-    assert not ascend(closeness, identity, grid, start, iterations=3).converged
-    summit = ascend(closeness, identity, grid, start)
+    assert not ascend(closeness, search, start, iterations=3).converged
+    summit = ascend(closeness, search, start)
     assert summit.converged
-    assert summit.density == approx(peak, abs=1e-6)
+    assert summit.masses == approx(peak, abs=1e-6)

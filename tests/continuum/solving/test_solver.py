@@ -71,7 +71,9 @@ def test_second_order_in_time(oblong, feedback):
     for steps in (32, 64, 128):
         fields = oblong.grid.uniform(0.45), oblong.grid.uniform(0.55)
         for _ in range(steps):
-            fields, _ = Integrator(9, 1e9).step(model.substep, fields, 0, 4 / steps)
+            fields, _ = Integrator([oblong.grid] * 2, 9, 1e9).step(
+                model.substep, fields, 0, 4 / steps
+            )
         ends.append(fields[1])
     coarse, fine = np.linalg.norm(np.diff(ends, axis=0), axis=(1, 2))
     assert np.log2(coarse / fine) == approx(Integrator.order, abs=0.1)

@@ -6,7 +6,7 @@ from pytest import approx
 
 from continuum import Box, Grid, default_concentration, log_von_mises
 from continuum.space.densities import average_onto, from_log, regrid
-from continuum.space.fourier import Convolution, lowest, resample, roughness, smooth
+from continuum.space.fourier import Convolution, lowest, resample, roughness
 
 BOX = Box(3.2, 2.0)
 QX, QY = 2 * np.pi / BOX.size
@@ -61,7 +61,7 @@ def test_divergence_is_minus_the_adjoint_of_the_gradient(rng):
 def test_convolution_scales_a_wave_by_its_symbol(shape):
     grid = Grid(BOX, shape)
     square = 4 * QX**2 + QY**2
-    assert smooth(grid, wave(grid), 0.2) == approx(np.exp(-0.02 * square) * wave(grid), abs=1e-14)
+    assert grid.smoothing(0.2)(wave(grid)) == approx(np.exp(-0.02 * square) * wave(grid), abs=1e-14)
     both = Convolution(grid, np.stack([grid.wave_numbers**2, grid.wave_numbers]))(wave(grid))
     assert both == approx(np.multiply.outer([square, square**0.5], wave(grid)), abs=1e-10)
 

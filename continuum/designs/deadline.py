@@ -1,0 +1,162 @@
+"""Phases of herders that bring the most targets into a goal by a deadline.
+
+The problem is not convex. Several first guesses climb on coarse cells and few phases, and the
+best of them goes on, on finer ones.
+"""
+
+import itertools
+import math
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from continuum.designs.adjoint import Course
+from continuum.designs.design import Design, Phases
+from continuum.designs.placements import Placements, logarithm
+from continuum.physics.kernels import scales
+from continuum.space.box import Array
+from continuum.space.grid import Grid
+from continuum.space.moving import Moving
+from continuum.space.regions import Region
+from continuum.space.walks import Walks
+
+P = dict(
+    cc=32,
+    cp=8,
+    cs=80,
+    ci=100,
+    fs=160,
+    fi=120,
+    lr=0.25,
+    loss=20,
+    shaped=0.5,
+    floor=1e-2,
+    guesses="ufFU",
+    log=False,
+)
+
+
+@dataclass(frozen=True, eq=False)
+class Task:
+    """A `Moving` goal counts throughout. Targets that enter the ground to `avoid` are lost."""
+
+    steady: Design
+    """Its model holds, and its herders take over at the deadline."""
+    region: Region
+    start: Array
+    deadline: float
+    avoid: Region | None = None
+    max_density: float = math.inf
+
+
+class _Level:
+    """The task on some cells, in some phases."""
+
+    def __init__(self, task: Task, grid: Grid, phases: int, steps: int) -> None:
+        self._task, self.grid, self.phases = task, grid, phases
+        self._start = grid.average(task.start)
+        loss = None if task.avoid is None else P["loss"] * grid.coverage(task.avoid)
+        self._course = Course(task.steady, grid, self._start, task.deadline, phases, steps, loss)
+        herders = grid.for_herders.average(task.steady.herder_density)
+        self._placements = Placements(grid.for_herders, herders, task.max_density)
+
+    @cached_property
+    def in_goal(self) -> Array:
+        region = self._task.region
+        is_moving = isinstance(region, Moving)
+        return self._course.rewards(lambda time: self.grid.coverage(region.at(time)), is_moving)
+
+    @cached_property
+    def _walk(self) -> Array:
+        """From each cell to the goal. It is 0 where no walk leads."""
+        task = self._task
+        costs = Walks(self.grid, avoid=task.avoid).into(task.region.at(task.deadline))[0]
+        return np.nan_to_num(costs, posinf=0).reshape(self.grid.shape)
+
+    @cached_property
+    def _farthest(self) -> float:
+        masses = self.grid.masses(self._start)
+        return float(np.quantile(self._walk, 0.98, weights=masses, method="inverted_cdf"))
+
+    @cached_property
+    def near_goal(self) -> Array:
+        """A reward for each step of the way, which has a slope even where none arrive."""
+        nearness = 1 - self._walk / max(2 * self._farthest, self.grid.spacing.max())
+        return self._course.rewards(lambda time: nearness.clip(0), throughout=False)
+
+    def even(self) -> Array:
+        return np.zeros((self.phases, *self.grid.shape))
+
+    def front(self) -> Array:
+        """Herders that sweep from behind the last targets to the goal, along the walk."""
+        length = max(scales(self._task.steady.kernel)[1] / 2, float(self.grid.spacing.max()))
+        places = np.linspace(self._farthest, 0, self.phases) + length
+        return np.maximum(-(((self._walk - places[:, None, None]) / length) ** 2) / 2, -4)
+
+    def refined(self, coarse: "_Level", masses: Array) -> Array:
+        """The logarithms of another level's herders, with a trace everywhere that can grow."""
+        ground, turns = self.grid.for_herders, (np.arange(self.phases) + 0.5) / self.phases
+        densities = coarse.grid.for_herders.densities(masses[(turns * coarse.phases).astype(int)])
+        fine = np.array([ground.masses(ground.average(density)) for density in densities])
+        return logarithm(fine + P["floor"] * fine.mean())
+
+    def reward(self, masses: Array) -> float:
+        return self._course.reward(masses, self.in_goal)[0]
+
+    def climb(
+        self, log_masses: Array, rewards: Array, iterations: int, count: Callable[[], None]
+    ) -> tuple[float, Array]:
+        """The best reward and masses that Adam meets, as it climbs the log of the odds."""
+        best, mean, square = (-math.inf, log_masses), 0 * log_masses, 0 * log_masses
+        for turn in range(1, iterations + 1):
+            masses = np.array([self._placements.nearest(each) for each in log_masses])
+            earned, gradient = self._course.reward(masses, rewards)
+            if turn == 1 or earned > best[0]:
+                best = earned, masses
+            gradient = np.array(list(map(self._placements.centred, gradient, masses)))
+            gradient /= max(earned * (1 - earned), 1e-100)
+            if not np.isfinite(gradient).all():
+                break
+            mean += 0.1 * (gradient - mean)
+            square += 0.01 * (gradient**2 - square)
+            size = np.sqrt(square / (1 - 0.99**turn))
+            step = mean / (1 - 0.9**turn) / (size + 1e-8 * size.max() + 1e-300)
+            log_masses = logarithm(masses) + P["lr"] * step
+            count()
+        return best
+
+
+def design_for_deadline(
+    task: Task, phases: int = 16, report: Callable[[float], None] = lambda share: None
+) -> Design:
+    """The task's steady design, with phases before it. `report` is told the share done."""
+    grid, length = task.steady.grid, scales(task.steady.kernel)[1]
+    cells = min(max(P["cc"], math.ceil(grid.box.longer / length)), 64)
+    coarse = _Level(task, grid.coarsened(cells), min(phases, P["cp"]), P["cs"])
+    fine = _Level(task, grid.coarsened(2 * cells), phases, P["fs"])
+    done, total = itertools.count(1), 4 * P["ci"] + P["fi"]
+
+    def count() -> None:
+        report(next(done) / total)
+
+    _, masses = max(_first_climbs(coarse, count), key=lambda summit: summit[0])
+    earned, masses = fine.climb(fine.refined(coarse, masses), fine.in_goal, P["fi"], count)
+    if P["log"]:
+        print("fine", round(earned, 4), fine.grid.shape)
+    ground = grid.for_herders
+    densities = [ground.average(each) for each in fine.grid.for_herders.densities(masses)]
+    return replace(task.steady, phases=Phases(np.array(densities), task.deadline))
+
+
+def _first_climbs(level: _Level, count: Callable[[], None]) -> Iterator[tuple[float, Array]]:
+    for name in P["guesses"]:
+        guess, n = level.even() if name in "uU" else level.front(), P["ci"]
+        if name.isupper():
+            guess = logarithm(level.climb(guess, level.near_goal, int(n * P["shaped"]), count)[1])
+            n -= int(n * P["shaped"])
+        found = level.climb(guess, level.in_goal, n, count)
+        if P["log"]:
+            print(name, round(found[0], 4), end="; ")
+        yield found

@@ -1,0 +1,44 @@
+"""What a law's phases bring about, by the solver of the continuum level."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from continuum.designs.design import Design, Initial, Phases
+from continuum.physics.control import ControlLaw
+from continuum.physics.model import DensityModel, TargetModel
+from continuum.solving.integrator import Fields
+from continuum.solving.stepper import Stepper
+from continuum.space.moving import Moving
+from continuum.space.regions import Containment, Region
+
+_LOOKS = 40  # at a moving goal
+
+
+def forecast(law: ControlLaw, region: Region, start: Initial, deadline: float) -> float:
+    """The containment at the deadline, or its mean until then if the goal moves."""
+    design = law.design
+    targets = TargetModel(design.kernel, design.diffusion, flock=design.flock)
+    stepper = Stepper(DensityModel(design.grid, targets, law))
+    looks = (np.arange(_LOOKS) + 0.5) / _LOOKS if isinstance(region, Moving) else np.ones(1)
+    fields: Fields = start
+    time, held = 0.0, []
+    for until in (deadline * looks).tolist():
+        while time < until:
+            fields, time = stepper.step(fields, time, until)
+        held.append(Containment(region.at(until), design.grid)(fields[1]))
+    return float(np.mean(held))
+
+
+def with_forecast(law: ControlLaw, region: Region, start: Initial, may_stand: bool) -> Design:
+    """The law's design with what it expects. If herders `may_stand` and that is better, they do."""
+    design, phases = law.design, law.design.phases
+    assert phases is not None
+    choices = [phases]
+    if may_stand:
+        standing = np.repeat(design.herder_density[None], len(phases.densities), 0)
+        choices.append(Phases(standing, phases.deadline))
+    laws = (replace(law, design=replace(design, phases=each)) for each in choices)
+    held = [forecast(each, region, start, phases.deadline) for each in laws]
+    best = int(np.argmax(held))
+    return replace(design, phases=replace(choices[best], expected=held[best]))

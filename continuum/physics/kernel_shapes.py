@@ -1,0 +1,93 @@
+"""Kernels that are sums of terms of one shape, each with a length L and a strength s."""
+
+import math
+from abc import abstractmethod
+from collections.abc import Sequence
+
+import numpy as np
+from scipy import special
+
+from continuum.physics.kernels import Kernel
+from continuum.physics.profile import SMOOTH
+from continuum.space.box import Array
+
+
+class Terms(Kernel):
+    """A negative strength attracts."""
+
+    is_smooth = True
+
+    def __init__(
+        self, length: float | Sequence[float] = math.pi, strength: float | Sequence[float] = 1.0
+    ) -> None:
+        lengths, strengths = np.atleast_1d(length), np.atleast_1d(strength)
+        if len(lengths) != len(strengths) or not (lengths > 0).all():
+            raise ValueError("a kernel needs positive lengths, and one strength for each")
+        self.terms = [(float(a), float(b)) for a, b in zip(lengths, strengths, strict=True)]
+        if self._is_pure and self.is_smooth:
+            self.profile = SMOOTH
+
+    @abstractmethod
+    def _shape(self, x: Array) -> Array:
+        """The push of unit strength, at x lengths."""
+
+    @abstractmethod
+    def _term(self, q: Array, length: float, strength: float) -> Array:
+        """Ŵ of one term."""
+
+    @property
+    def _is_pure(self) -> bool:
+        """False for a subclass that changes the push, as by cutting it off."""
+        return type(self).push is Terms.push
+
+    def push(self, distance: Array) -> Array:
+        return np.asarray(sum(s * self._shape(distance / length) for length, s in self.terms))
+
+    def transform(self, q: Array) -> Array:
+        if not self._is_pure:
+            return super().transform(q)
+        return np.asarray(sum(self._term(q, *term) for term in self.terms))
+
+
+class ExponentialKernel(Terms):
+    """push(r) = Σⱼ sⱼ exp(−r/Lⱼ), with Ŵ(q) = Σⱼ 2π sⱼ (Lⱼ⁻² + |q|²)^(−3/2).
+
+    One term of strength 1 is the paper's repulsion, and two terms give a Morse kernel.
+    """
+
+    def _shape(self, x: Array) -> Array:
+        return np.exp(-x)
+
+    def _term(self, q: Array, length: float, strength: float) -> Array:
+        return 2 * np.pi * strength * (length**-2 + q * q) ** -1.5
+
+
+class GaussianKernel(Terms):
+    """push(r) = Σⱼ sⱼ exp(−r²/Lⱼ²). A term has Ŵ = π^(3/2) s L³ e⁻ᶻ (I₀ − I₁)(z)/4, z = q²L²/8."""
+
+    def _shape(self, x: Array) -> Array:
+        return np.exp(-x * x)
+
+    def _term(self, q: Array, length: float, strength: float) -> Array:
+        z = (q * length) ** 2 / 8
+        far = np.maximum(z, 1e4)  # where the difference would lose its digits
+        tail = (1 + 3 / (8 * far)) / (2 * far * np.sqrt(2 * np.pi * far))
+        difference = np.where(z < 1e4, special.i0e(z) - special.i1e(z), tail)
+        return np.pi**1.5 / 4 * strength * length**3 * difference
+
+
+class LinearKernel(Terms):
+    """push(r) = Σⱼ sⱼ (1 − r/Lⱼ) up to Lⱼ. A term has Ŵ = 2π s L³ (∫₀ᵃJ₀ − 2J₁(a))/a³, a = qL."""
+
+    is_smooth = False
+
+    def _shape(self, x: Array) -> Array:
+        return np.maximum(1 - x, 0)
+
+    def _term(self, q: Array, length: float, strength: float) -> Array:
+        nodes, where = np.unique(q * length, return_inverse=True)
+        a = np.maximum(nodes, 0.01)
+        j0, j1 = special.j0(a), special.j1(a)
+        integral = a * j0 + np.pi * a / 2 * (j1 * special.struve(0, a) - j0 * special.struve(1, a))
+        shape = np.where(nodes < 0.01, 1 / 24 - nodes**2 / 480, (integral - 2 * j1) / a**3)
+        return 2 * np.pi * strength * length**3 * shape[where].reshape(np.shape(q))

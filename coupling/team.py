@@ -1,0 +1,57 @@
+"""What a team of separate herders holds: ρᵀ ∝ exp(−α Σⱼ W(x − Hⱼ)/D), with Hⱼ where they rest."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from continuum.designs.design import Design
+from continuum.physics.control import ControlLaw
+from continuum.physics.kernels import scales
+from continuum.physics.steady import Steady
+from continuum.space.box import Array
+from continuum.space.densities import from_log
+from continuum.space.grid import Grid
+from continuum.space.regions import Containment, Region
+from coupling.estimate import PointPotential
+from coupling.policy import ContinuificationPolicy
+from micro.herders import PointHerders
+
+_GAIN_PER_STEP = 0.1, 0.2, 0.2, 0.2, 0.2, 0.2
+_STEPS = 100, 100, 200, 400, 800, 1600
+_SETTLED = 0.1  # points of containment
+_MOST_CELLS = 256
+
+
+def team_design(law: ControlLaw, compensate: bool, herders: Array, region: Region) -> Design:
+    """The law's design, with the targets that these herders hold once it has brought them to rest.
+
+    They move with no feedback, speed limit or phases, for ever longer, until the containment stays.
+    """
+    design = replace(law.design, phases=None)
+    law = replace(law, design=design, feedback=0.0, max_speed=None)
+    grid = _fine_enough(design)
+    potential = PointPotential(grid, design.kernel, design.herder_mass)
+    targets = grid.average(design.target_density)
+    steady = Steady(grid, design.kernel, design.diffusion, targets, design.flock)
+    containment, held = Containment(region, grid), math.inf
+    policy = ContinuificationPolicy(law, compensate, _GAIN_PER_STEP[0] / law.gain)
+    team = PointHerders(policy, grid.box, herders)
+    for share, steps in zip(_GAIN_PER_STEP, _STEPS, strict=True):
+        for _ in range(steps):
+            team.move(np.empty((0, 2)), 0.0, share / law.gain)
+        log_density = steady.log_density(
+            steady.under(potential(team.positions) / -design.diffusion)
+        )
+        before, held = held, containment(from_log(grid, log_density, 1.0))
+        if abs(held - before) < _SETTLED:
+            break
+    density = grid.for_herders.deposit(team.positions, design.herder_mass)
+    return replace(design, grid=grid, herder_density=density, log_target=log_density)
+
+
+def _fine_enough(design: Design) -> Grid:
+    """Cells on which the push of one herder shows."""
+    grid = design.grid.coarsened(_MOST_CELLS)
+    cells = min(math.ceil(3 * grid.box.longer / scales(design.kernel)[1]), _MOST_CELLS)
+    return grid if max(grid.shape) >= cells else Grid.cover(grid.box, cells)
