@@ -22,20 +22,11 @@ from continuum.space.moving import Moving
 from continuum.space.regions import Region
 from continuum.space.walks import Walks
 
-P = dict(
-    cc=32,
-    cp=8,
-    cs=80,
-    ci=100,
-    fs=160,
-    fi=120,
-    lr=0.25,
-    loss=20,
-    shaped=0.5,
-    floor=1e-2,
-    guesses="ufFU",
-    log=False,
-)
+_COARSE_CELLS, _COARSE_PHASES, _COARSE_STEPS, _COARSE_TURNS = 32, 8, 80, 100
+_FINE_STEPS, _FINE_TURNS = 160, 120
+_STRIDE = 0.25
+_LOSS = 20
+_TRACE = 1e-2
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,7 +48,7 @@ class _Level:
     def __init__(self, task: Task, grid: Grid, phases: int, steps: int) -> None:
         self._task, self.grid, self.phases = task, grid, phases
         self._start = grid.average(task.start)
-        loss = None if task.avoid is None else P["loss"] * grid.coverage(task.avoid)
+        loss = None if task.avoid is None else _LOSS * grid.coverage(task.avoid)
         self._course = Course(task.steady, grid, self._start, task.deadline, phases, steps, loss)
         herders = grid.for_herders.average(task.steady.herder_density)
         self._placements = Placements(grid.for_herders, herders, task.max_density)
@@ -100,7 +91,7 @@ class _Level:
         ground, turns = self.grid.for_herders, (np.arange(self.phases) + 0.5) / self.phases
         densities = coarse.grid.for_herders.densities(masses[(turns * coarse.phases).astype(int)])
         fine = np.array([ground.masses(ground.average(density)) for density in densities])
-        return logarithm(fine + P["floor"] * fine.mean())
+        return logarithm(fine + _TRACE * fine.mean())
 
     def reward(self, masses: Array) -> float:
         return self._course.reward(masses, self.in_goal)[0]
@@ -123,7 +114,7 @@ class _Level:
             square += 0.01 * (gradient**2 - square)
             size = np.sqrt(square / (1 - 0.99**turn))
             step = mean / (1 - 0.9**turn) / (size + 1e-8 * size.max() + 1e-300)
-            log_masses = logarithm(masses) + P["lr"] * step
+            log_masses = logarithm(masses) + _STRIDE * step
             count()
         return best
 
@@ -133,30 +124,24 @@ def design_for_deadline(
 ) -> Design:
     """The task's steady design, with phases before it. `report` is told the share done."""
     grid, length = task.steady.grid, scales(task.steady.kernel)[1]
-    cells = min(max(P["cc"], math.ceil(grid.box.longer / length)), 64)
-    coarse = _Level(task, grid.coarsened(cells), min(phases, P["cp"]), P["cs"])
-    fine = _Level(task, grid.coarsened(2 * cells), phases, P["fs"])
-    done, total = itertools.count(1), 4 * P["ci"] + P["fi"]
+    cells = min(max(_COARSE_CELLS, math.ceil(grid.box.longer / length)), 64)
+    coarse = _Level(task, grid.coarsened(cells), min(phases, _COARSE_PHASES), _COARSE_STEPS)
+    fine = _Level(task, grid.coarsened(2 * cells), phases, _FINE_STEPS)
+    done, total = itertools.count(1), 4 * _COARSE_TURNS + _FINE_TURNS
 
     def count() -> None:
         report(next(done) / total)
 
     _, masses = max(_first_climbs(coarse, count), key=lambda summit: summit[0])
-    earned, masses = fine.climb(fine.refined(coarse, masses), fine.in_goal, P["fi"], count)
-    if P["log"]:
-        print("fine", round(earned, 4), fine.grid.shape)
+    _, masses = fine.climb(fine.refined(coarse, masses), fine.in_goal, _FINE_TURNS, count)
     ground = grid.for_herders
     densities = [ground.average(each) for each in fine.grid.for_herders.densities(masses)]
     return replace(task.steady, phases=Phases(np.array(densities), task.deadline))
 
 
 def _first_climbs(level: _Level, count: Callable[[], None]) -> Iterator[tuple[float, Array]]:
-    for name in P["guesses"]:
-        guess, n = level.even() if name in "uU" else level.front(), P["ci"]
-        if name.isupper():
-            guess = logarithm(level.climb(guess, level.near_goal, int(n * P["shaped"]), count)[1])
-            n -= int(n * P["shaped"])
-        found = level.climb(guess, level.in_goal, n, count)
-        if P["log"]:
-            print(name, round(found[0], 4), end="; ")
-        yield found
+    half = _COARSE_TURNS // 2
+    for guess in (level.even(), level.front()):
+        yield level.climb(guess, level.in_goal, _COARSE_TURNS, count)
+        led = logarithm(level.climb(guess, level.near_goal, half, count)[1])
+        yield level.climb(led, level.in_goal, half, count)
