@@ -19,10 +19,13 @@ if TYPE_CHECKING:
     import xarray as xr
     from matplotlib.figure import Figure
 
+    from herdflow.replay.page import Replay
+
     Result = xr.Dataset | str | os.PathLike[str]
 
 _FIGURES = ".png", ".pdf", ".svg", ".jpg", ".jpeg", ".eps", ".tif", ".tiff", ".webp"
-_FILMS = ".gif", ".mp4"
+_ANIMATIONS = ".html", ".gif", ".mp4"
+_FILM_FRAMES, _REPLAY_FRAMES = 101, 501
 
 
 def summary(result: Result) -> dict[str, Any]:
@@ -51,37 +54,55 @@ def animate(
     result: Result,
     out: str | os.PathLike[str] | None = None,
     *,
-    frames: int = 101,
+    frames: int | None = None,
     fps: int = 20,
     force: bool = True,
     progress: bool | Report = False,
-) -> Path:
-    """Film a run as a .gif or .mp4 of at most so many `frames`, by default beside its file."""
-    path = _destination(beside(result, ".gif") if out is None else Path(out), _FILMS, force)
+) -> Path | Replay:
+    """Show a run as an .html replay, or film it as a .gif or .mp4, in at most so many `frames`.
+
+    It returns the path. Without `out`, a file gets a GIF beside it, and a dataset gives a replay
+    that is written nowhere. A notebook displays a replay, and the path of one.
+    """
+    if out is None and (source := path_of(result)):
+        out = beside(source, ".gif")
+    path = None if out is None else _destination(Path(out), _ANIMATIONS, force)
+    suffix = path.suffix.lower() if path else ".html"
+    if frames is None:
+        frames = _REPLAY_FRAMES if suffix == ".html" else _FILM_FRAMES
     if not (2 <= frames <= 1000 and 1 <= fps <= 50):
-        raise InputError("a film takes 2 to 1000 frames, and 1 to 50 of them a second")
-    if path.suffix.lower() == ".mp4" and not shutil.which("ffmpeg"):
+        raise InputError("an animation takes 2 to 1000 frames, and 1 to 50 of them a second")
+    if suffix == ".mp4" and not shutil.which("ffmpeg"):
         raise InputError(
             "an MP4 needs ffmpeg, which is not on the PATH; install it, or ask for a .gif"
         )
-    with opened(result) as (dataset, name), reporting(progress, "film") as report:
-        from herdflow.figures import film
-
+    with opened(result) as (dataset, name), reporting(progress, "frames") as report:
         if dataset.study != "run":
             raise InputError(
                 f"{name} holds the output of `{dataset.study}`; give a run's result.nc"
             )
-        film.animate(dataset, _with_room(path), frames, fps, report)
-    return path
+        if not dataset.time.ndim or not dataset.time.size:
+            raise InputError(f"{name} has no frames along time; give a run with at least one")
+        path = path and _with_room(path)
+        if path and suffix != ".html":
+            from herdflow.figures import film
+
+            film.animate(dataset, path, frames, fps, report)
+            return path
+        from herdflow.replay import packing, page
+
+        text = page.render(packing.pack(dataset, frames, fps, report))
+    if path is None:
+        return page.Replay(text)
+    write_text(path, text)
+    return page.ReplayPath(path)
 
 
 def path_of(result: object) -> Path | None:
     return Path(result) if isinstance(result, str | os.PathLike) else None
 
 
-def beside(result: Result, suffix: str) -> Path:
-    if (path := path_of(result)) is None:
-        raise InputError(f'a dataset has no folder; name the file, as in out="result{suffix}"')
+def beside(path: Path, suffix: str) -> Path:
     return (path / "result" if os.path.isdir(path) else path).with_suffix(suffix)
 
 

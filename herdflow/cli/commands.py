@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 from typer import Argument, Exit, Option, Typer
 
 import herdflow
+from herdflow.api.results import beside
 from herdflow.cli import options as o
 from herdflow.cli import terminal
 from herdflow.errors import InputError
@@ -250,8 +251,6 @@ def plot(
     as_json: o.Json = False,
 ) -> None:
     """Draw any result, or the trajectories.npz of an exported experiment."""
-    from herdflow.api.results import beside
-
     path = out or beside(result, ".png")
     herdflow.plot(result, path)
     _report_file(path, as_json)
@@ -262,18 +261,17 @@ def animate(
     result: o.Result,
     out: Annotated[
         Path | None,
-        Option(
-            metavar="FILE", help="A .gif, or with ffmpeg an .mp4.", show_default="a GIF beside it"
-        ),
+        Option(metavar="FILE", help="An .html, .gif or .mp4.", show_default="a GIF beside it"),
     ] = None,
-    frames: Annotated[int, Option(min=2, max=1000, metavar="N", help="At most so many.")] = 101,
+    frames: o.Frames = None,
     fps: Annotated[int, Option(min=1, max=50, metavar="N", help="Frames a second.")] = 20,
     force: Annotated[bool, Option("--force", hidden=True)] = False,
     as_json: o.Json = False,
 ) -> None:
-    """Make a film of a run."""
-    bar = terminal.shows_progress()
-    _report_file(herdflow.animate(result, out, frames=frames, fps=fps, progress=bar), as_json)
+    """Make a replay of a run for the browser, or a film of it."""
+    path = out or beside(result, ".gif")
+    herdflow.animate(result, path, frames=frames, fps=fps, progress=terminal.shows_progress())
+    _report_file(path, as_json)
 
 
 @_command

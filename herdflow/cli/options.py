@@ -37,6 +37,12 @@ Scheduler = Annotated[
     str | None,
     Option(metavar="ADDRESS", help="Join a running Dask scheduler instead.", show_default=False),
 ]
+Frames = Annotated[
+    int | None,
+    Option(
+        min=2, max=1000, metavar="N", help="At most so many.", show_default="101; 501 in a replay"
+    ),
+]
 Range = Annotated[
     str | None, Option(metavar="MIN,MAX", help="Its range.", show_default="about the scenario's")
 ]

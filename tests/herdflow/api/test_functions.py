@@ -99,8 +99,6 @@ def test_the_other_commands_agree_too(cli, here, small):
     herdflow.plot(result, "b.png"), herdflow.animate(result, "b.gif")
     for suffix in (".png", ".gif"):
         assert Path(f"a{suffix}").read_bytes() == Path(f"b{suffix}").read_bytes()
-    with pytest.raises(herdflow.InputError, match="name the file"):
-        herdflow.animate(result)
 
 
 def test_export_is_a_function_and_the_released_package():

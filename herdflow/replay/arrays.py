@@ -1,0 +1,81 @@
+"""Positions and densities, made small enough for a page: a few bytes each, as base64 text."""
+
+import base64
+import math
+from typing import Any
+
+import numpy as np
+from PIL import Image
+from scipy.ndimage import distance_transform_edt
+
+from continuum.space.box import Array
+
+MOST_CELLS = 8192
+NOWHERE = 2**16 - 1
+"""In place of a coordinate that is not finite. Those below it span the view."""
+
+
+def text(frames: list[Array]) -> str:
+    return base64.b64encode(b"".join(frame.tobytes() for frame in frames)).decode("ascii")
+
+
+def places(points: Array, view: Array) -> Array:
+    """Points about the view's centre, in two bytes a coordinate."""
+    steps = np.rint(np.clip(points / view + 0.5, 0, 1) * (NOWHERE - 1))
+    return np.where(np.isfinite(points), steps, NOWHERE).astype("<u2")
+
+
+def headings(angles: Array) -> Array:
+    """Angles in 256ths of a turn."""
+    return (np.rint(_finite(angles) / math.tau * 256) % 256).astype("u1")
+
+
+def fitted(shape: Any, cells: float) -> tuple[int, int]:
+    """Rows and columns in the proportion of `shape`, with at most so many cells in all."""
+    rows = int(np.clip(round(math.sqrt(cells * shape[0] / shape[1])), 1, cells))
+    return rows, int(cells // rows)
+
+
+def histogram(points: Array, box: Array, shape: tuple[int, int]) -> Array:
+    """Counts [y, x] of points about the box's centre."""
+    column, row = (
+        np.clip(_finite(along / side + 0.5) * cells, 0, cells - 1).astype(int)
+        for along, side, cells in zip(points.T, box, shape[::-1], strict=True)
+    )
+    known = np.isfinite(points[:, 0] + points[:, 1])
+    return np.bincount(row * shape[1] + column, known, math.prod(shape)).reshape(shape)
+
+
+class Shades:
+    """Densities [y, x] at a byte a cell: the square root of its share of its frame's peak."""
+
+    def __init__(self, shape: tuple[int, ...], floor: Array | None = None) -> None:
+        self.shape = shape if math.prod(shape) <= MOST_CELLS else fitted(shape, MOST_CELLS)
+        self._nearest: Any = ...
+        if floor is not None:
+            self._nearest = tuple(distance_transform_edt(floor == 0, None, False, True))
+        self._frames: list[Array] = []
+        self._peaks: list[float] = []
+
+    def add(self, density: Array) -> None:
+        # Cells in a wall take the nearest value on the floor, or a crowd would fade toward it.
+        density = _finite(density[self._nearest]).clip(0)
+        peak = float(density.max())
+        picture = Image.fromarray((density / (peak or 1)).astype("f4"))
+        shares = np.asarray(picture.resize((self.shape[1], self.shape[0]), Image.Resampling.BOX))
+        self._frames.append(np.rint(255 * np.sqrt(shares / (shares.max() or 1))).astype("u1"))
+        self._peaks.append(peak * float(shares.max()))
+
+    def packed(self) -> dict[str, Any]:
+        """`gains` put all frames on one scale, which a few crowded ones do not set."""
+        top = np.quantile(self._peaks, 0.75, method="lower") or max(self._peaks) or 1
+        return {
+            "rows": self.shape[0],
+            "columns": self.shape[1],
+            "gains": np.sqrt(np.divide(self._peaks, top).clip(max=1e6)).round(4).tolist(),
+            "shades": text(self._frames),
+        }
+
+
+def _finite(values: Array) -> Array:
+    return np.nan_to_num(values, posinf=0, neginf=0)
