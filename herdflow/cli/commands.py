@@ -8,7 +8,6 @@ from typing import TYPE_CHECKING, Annotated, Any
 from typer import Argument, Exit, Option, Typer
 
 import herdflow
-from herdflow.api.results import beside
 from herdflow.cli import options as o
 from herdflow.cli import terminal
 from herdflow.errors import InputError
@@ -101,7 +100,7 @@ def _report(as_json: bool, function: Callable[..., Any], *arguments: Any, **opti
     return result
 
 
-def _report_file(path: Path, as_json: bool) -> None:
+def _report_file(path: object, as_json: bool) -> None:
     terminal.write(terminal.as_json({"path": str(path)}) if as_json else f"wrote {path}\n")
 
 
@@ -251,6 +250,8 @@ def plot(
     as_json: o.Json = False,
 ) -> None:
     """Draw any result, or the trajectories.npz of an exported experiment."""
+    from herdflow.api.results import beside
+
     path = out or beside(result, ".png")
     herdflow.plot(result, path)
     _report_file(path, as_json)
@@ -269,9 +270,8 @@ def animate(
     as_json: o.Json = False,
 ) -> None:
     """Make a replay of a run for the browser, or a film of it."""
-    path = out or beside(result, ".gif")
-    herdflow.animate(result, path, frames=frames, fps=fps, progress=terminal.shows_progress())
-    _report_file(path, as_json)
+    bar = terminal.shows_progress()
+    _report_file(herdflow.animate(result, out, frames=frames, fps=fps, progress=bar), as_json)
 
 
 @_command

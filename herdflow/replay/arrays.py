@@ -56,19 +56,25 @@ class Shades:
             self._nearest = tuple(distance_transform_edt(floor == 0, None, False, True))
         self._frames: list[Array] = []
         self._peaks: list[float] = []
+        self._crowdings: list[float] = []
 
     def add(self, density: Array) -> None:
         # Cells in a wall take the nearest value on the floor, or a crowd would fade toward it.
         density = _finite(density[self._nearest]).clip(0)
-        peak = float(density.max())
-        picture = Image.fromarray((density / (peak or 1)).astype("f4"))
+        unit = density.max() or 1  # Pillow has single precision
+        picture = Image.fromarray((density / unit).astype("f4"))
         shares = np.asarray(picture.resize((self.shape[1], self.shape[0]), Image.Resampling.BOX))
         self._frames.append(np.rint(255 * np.sqrt(shares / (shares.max() or 1))).astype("u1"))
-        self._peaks.append(peak * float(shares.max()))
+        self._peaks.append(unit * float(shares.max()))
+        self._crowdings.append(unit * float((shares**2).sum() / (shares.sum() or 1)))
 
     def packed(self) -> dict[str, Any]:
-        """`gains` put all frames on one scale, which a few crowded ones do not set."""
-        top = np.quantile(self._peaks, 0.75, method="lower") or max(self._peaks) or 1
+        """`gains` put all frames on one scale.
+
+        It ends at twice the density that an agent typically stands in, which is the peak of a
+        Gaussian crowd. The true peak would leave all but a few cells pale.
+        """
+        top = 2 * np.median(self._crowdings) or max(self._peaks) or 1
         return {
             "rows": self.shape[0],
             "columns": self.shape[1],

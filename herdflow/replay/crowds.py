@@ -67,4 +67,4 @@ class Crowd:
             return f"{drawn}, and {trails} of the {self._count:,}." if kept else f"{drawn}."
         if kept < self._count:
             return f"{name} are a random sample of {kept:,} of the {self._count:,}, and {trails}."
-        return f"{name}' {trails}." if kept > MOST_TRAILS else ""
+        return f"Trails follow a random {MOST_TRAILS} {self._kind}s." * (kept > MOST_TRAILS)

@@ -70,6 +70,7 @@ class Picture {
     if (shown.plan) this.plan.draw(pen, camera, ground.box, ground.phases[frame]);
     for (const crowd of crowds) crowd.density?.draw(pen, camera, ground.box, frame);
     this.drawGround();
+    if (camera.zoom === 1) pen.restore(); // so that an agent at the edge is drawn whole
     if (shown.trails) for (const crowd of crowds) crowd.drawTrails(pen, camera, frame);
     if (shown.targets && !this.targets.density) this.targets.drawDiscs(pen, camera, frame);
     if (shown.herders && !this.herders.density) this.herders.drawPointed(pen, camera, frame);
