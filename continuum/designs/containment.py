@@ -15,6 +15,7 @@ from continuum.space.regions import Region
 
 SEARCH_CELLS = 64
 _GAP_POINTS = 0.01
+_HEAT, _ROUGH_STEPS, _MOST_STEPS = 80, 200, 4000
 
 
 def packing_density(spacing: float, agent_mass: float) -> float:
@@ -33,6 +34,7 @@ def design_for_containment(
     *,
     flock: Kernel | None = None,
     initial: Initial | None = None,
+    rough: bool = False,
 ) -> Design:
     """The herder density that maximises the steady χ of exp(−W∗ρᴴ/D).
 
@@ -40,22 +42,30 @@ def design_for_containment(
     side, and then refined on the grid itself. Converged means that no rearrangement of the
     herders gains 0.01 points to first order. Between walls, each piece of the floor keeps the
     share of herders and of targets that the `initial` densities give it.
+
+    Walls make the last tenths of a point slow to gain. So there only the start that leads after a
+    short heat goes on, and a `rough` search stops early.
     """
     if herder_mass > max_density * grid.box.for_herders.area:
         raise ValueError("the herders do not fit into the box at this spacing")
 
-    def climb(on: Search, coverage: Array, start: Array) -> Summit:
+    most = _ROUGH_STEPS if rough and not grid.box.periodic else _MOST_STEPS
+
+    def climb(on: Search, coverage: Array, start: Array, steps: int = most) -> Summit:
         start = on.grid.for_herders.rescaled(start, on.herders)
-        return ascend(_log_odds(coverage), on, start, max_density)
+        return ascend(_log_odds(coverage), on, start, max_density, steps)
 
     search = Search(grid, kernel, diffusion, herder_mass, flock, initial)
     coarse = replace(search, grid=grid.coarsened(SEARCH_CELLS))
     coverage, ground = coarse.grid.coverage(region), coarse.grid.for_herders
-    summits = [climb(coarse, coverage, start) for start in _starts(ground, coverage, starts)]
+    guesses = list(_starts(ground, coverage, starts))
+    if starts > 1 and not grid.box.periodic:
+        guesses = [max(guesses, key=lambda start: climb(coarse, coverage, start, _HEAT).value)]
+    summits = [climb(coarse, coverage, start) for start in guesses]
     best = max(summits, key=lambda summit: summit.value)
     if coarse.grid != grid:
-        rough = grid.for_herders.average(ground.densities(best.masses))
-        best = climb(search, grid.coverage(region), rough + 1e-6 * rough.mean())
+        carried = grid.for_herders.average(ground.densities(best.masses))
+        best = climb(search, grid.coverage(region), carried + 1e-6 * carried.mean())
     return search.design(best.masses, converged=best.converged)
 
 

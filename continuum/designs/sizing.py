@@ -72,12 +72,13 @@ def fewest_herders(
     percent: float,
     ladder: Sequence[int],
     estimate: Callable[[int], float],
+    slack: float = 0.0,
 ) -> int:
     """The least count whose containment `held_by` reaches `percent`, given that one less fails.
 
     A cheap `estimate` says where on an ascending `ladder` of counts to begin; the answer rests on
     `held_by` alone. Containment need not rise all the way: bodies with a spacing end by filling
-    the box.
+    the box. With a `slack`, it is enough that a count fails which is less by that share.
     """
     held, guess = cache(held_by), cache(estimate)
     promising = next((count for count in ladder if guess(count) >= percent), None)
@@ -90,27 +91,36 @@ def fewest_herders(
         raise OutOfReach(max(map(held, tries)))
     for fewer in reversed(ladder[: ladder.index(enough)]):
         if held(fewer) < percent:
-            return _narrow(held, percent, fewer, enough)
+            return _narrow(held, percent, fewer, enough, slack)
         enough = fewer
-    return _narrow(held, percent, 0, enough)
+    return _narrow(held, percent, 0, enough, slack)
 
 
-def _narrow(held: Callable[[int], float], percent: float, short: int, enough: int) -> int:
+def _narrow(
+    held: Callable[[int], float], percent: float, short: int, enough: int, slack: float
+) -> int:
     """Close in on the least count, between one that falls short and one that is enough."""
-    attempts = 0
-    while enough - short > 1:
-        attempts += 1
+    tried = [count for count in (short, enough) if count]
+    while enough - short > (margin := max(1, int(slack * enough))):
         count = (short + enough) // 2
-        if short and attempts % 4:  # bisecting now and then bounds the cost on any curve
-            # The odds of containment are close to a power of the count.
-            low, high, goal = map(_log_odds, (held(short), held(enough), percent))
-            count = math.ceil(short * (enough / short) ** ((goal - low) / max(high - low, 1e-300)))
-            count = min(max(count, short + 1), enough - 1)
+        if short and len(tried) % 6:  # bisecting now and then bounds the cost on any curve
+            guess = _secant(held, percent, tried)
+            if short <= guess <= enough:
+                count = max(min(math.ceil(guess), enough - margin), short + margin)
         if held(count) >= percent:
             enough = count
         else:
             short = count
+        tried.append(count)
     return enough
+
+
+def _secant(held: Callable[[int], float], percent: float, tried: list[int]) -> float:
+    """From the two counts that came nearest. The odds are close to a power of the count."""
+    misses = {count: _log_odds(held(count)) - _log_odds(percent) for count in tried}
+    first, second = sorted(misses, key=lambda count: abs(misses[count]))[:2]
+    share = misses[first] / (misses[first] - misses[second] or 1e-300)
+    return first * math.exp(min(share * math.log(second / first), 50))
 
 
 def _log_odds(percent: float) -> float:

@@ -13,7 +13,7 @@ if TYPE_CHECKING:
 
 
 class ForContainment(Method):
-    def design(self, problem: Problem, herders: int, starts: int = 5) -> Design:
+    def design(self, problem: Problem, herders: int, rough: bool = False) -> Design:
         from continuum import design_for_containment
 
         if herders > problem.most_herders:
@@ -25,16 +25,16 @@ class ForContainment(Method):
         mass = problem.mass_of(herders)
         cap = problem.densest(mass / herders)
         flock = problem.pushes(herders).flock
-        if flock or problem.law.roams:  # a flock's search is costly, and these have no use for one
-            starts = 1
+        # A flock's search is costly, and herders that roam have no use for one.
+        starts = 1 if rough or flock or problem.law.roams else 5
         grid, kernel, diffusion = problem.physics(herders)
-        known: dict[str, Any] = {"flock": flock, "initial": problem.initial}
+        known: dict[str, Any] = {"flock": flock, "initial": problem.initial, "rough": rough}
         return design_for_containment(
             grid, kernel, diffusion, problem.region, mass, cap, starts, **known
         )
 
     def rough_containment(self, problem: Problem, herders: int) -> float:
-        return problem.containment(self.design(problem, herders, starts=1).steady_density)
+        return problem.containment(self.design(problem, herders, rough=True).steady_density)
 
     def advice(self, problem: Problem, design: Design) -> Iterator[str]:
         if problem.scenario.file("goal.density") or problem.scenario.goal.concentration:

@@ -13,6 +13,8 @@ if TYPE_CHECKING:
     from herdflow.planning.problem import Problem
     from herdflow.progress import Report
 
+_SLACK = 0.002  # of a count: a search between walls cannot tell nearer ones apart
+
 
 class Method(ABC):
     aims_at_density = False
@@ -57,6 +59,7 @@ class Method(ABC):
             percent,
             ladder(problem),
             lambda herders: self.rough_containment(problem.coarse, herders),
+            slack=0 if problem.grid.box.periodic else _SLACK,
         )
         return count, design(count)
 
