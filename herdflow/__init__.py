@@ -7,6 +7,7 @@ from herdflow.errors import HerdflowWarning, InputError
 from herdflow.version import __version__
 
 if TYPE_CHECKING:
+    from herdflow.api.environments import env, parallel_env
     from herdflow.api.jobs import resume, run, sweep
     from herdflow.api.reports import compare, controller, design, export, feasibility, show, verify
     from herdflow.api.results import animate, plot, summary
@@ -21,9 +22,11 @@ __all__ = [
     "compare",
     "controller",
     "design",
+    "env",
     "export",
     "feasibility",
     "load",
+    "parallel_env",
     "plot",
     "resume",
     "run",
@@ -32,7 +35,7 @@ __all__ = [
     "sweep",
     "verify",
 ]
-_HOMES = "scenario.loading", "api.jobs", "api.reports", "api.results"
+_HOMES = "scenario.loading", "api.jobs", "api.reports", "api.results", "api.environments"
 
 
 def __getattr__(name: str) -> Any:

@@ -37,7 +37,7 @@ NAMES = {
     """,
     "herdflow": """
         HerdflowWarning InputError Scenario __version__ compare controller design feasibility
-        load plot run verify animate export resume show summary sweep
+        load plot run verify animate export resume show summary sweep env parallel_env
     """,
     "herdflow.export": "FILES check_platform write_experiment",
 }

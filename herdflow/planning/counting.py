@@ -33,6 +33,16 @@ def choose(problem: Problem, report: Report, by_team: bool = True) -> tuple[int 
     )
 
 
+def undesigned(problem: Problem) -> tuple[int, Design] | None:
+    """The given count, with herders left where they start. None if the scenario needs a design."""
+    scenario, count = problem.scenario, problem.scenario.herders.count
+    if count == "auto" or "desired" in (scenario.herders.start, scenario.targets.start):
+        return None
+    mass, flat = problem.mass_of(count), np.zeros(problem.grid.shape)
+    herders = problem.grounds["herders"].density * mass
+    return count, Design(*problem.physics(count), mass, herders, flat, 0.0)
+
+
 def _counted(problem: Problem, report: Report, by_team: bool) -> tuple[int | None, Design]:
     scenario, method = problem.scenario, problem.method
     count, percent = scenario.herders.count, scenario.goal.containment

@@ -67,6 +67,7 @@ def make_plan(
     *,
     runs: bool = True,
     starts: bool = True,
+    designs: bool = True,
     scale: int = 1,
     frames: Path | bool = False,
     progress: bool | Report = False,
@@ -77,6 +78,7 @@ def make_plan(
     Unless it `runs`, the plan is only looked at. Unless it `starts`, the user places the herders.
     It will be run with up to `scale` times the agents. Its `frames` go to a folder, or are kept
     in memory (True), or are dropped (False). Planning phases shows its `progress`.
+    Unless it `designs`, a design is searched for only if the count or a start depends on it.
     """
     law = OwnLaw(own.policy) if own.policy else LAWS[scenario.control.law]
     if runs:
@@ -86,7 +88,7 @@ def make_plan(
 
     # The numerical libraries load only now, so that the refusals above come at once.
     from herdflow.planning import advice, premises
-    from herdflow.planning.counting import choose
+    from herdflow.planning.counting import choose, undesigned
     from herdflow.planning.plan import Plan
     from herdflow.planning.problem import pose
     from herdflow.storage.plans import restore
@@ -94,9 +96,8 @@ def make_plan(
     with reproducibly(), collected() as notes:
         problem = pose(scenario, own.kernel, own.region, law)
         with reporting(problem.method.has_phases and progress, "plan") as report:
-            herders, design = restore(earlier.plan, problem) or choose(
-                problem, report, earlier.by_team
-            )
+            known = restore(earlier.plan, problem) if designs else undesigned(problem)
+            herders, design = known or choose(problem, report, earlier.by_team)
         plan = Plan(problem, design, herders or 0, scenario.targets.count, scenario.run.seed, own)
         notes += advice.on_design(plan)
         if runs:

@@ -1,0 +1,107 @@
+"""Environments for reinforcement learning. They need the extra `rl`."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from importlib import import_module
+from numbers import Integral
+from typing import TYPE_CHECKING, Any
+
+from herdflow.errors import InputError
+from herdflow.levels import LEVELS
+from herdflow.planning.planner import Own
+from herdflow.scenario.loading import Source, load
+
+if TYPE_CHECKING:
+    from continuum import Kernel, Region
+    from continuum.space.box import Array
+    from herdflow.learning.episodes import Rules
+    from herdflow.learning.parallel import HerdersEnv
+    from herdflow.learning.senses import State
+    from herdflow.learning.task import Task
+    from herdflow.learning.team import TeamEnv
+
+
+def env(
+    scenario: Source,
+    *,
+    steps: int = 1,
+    observation: Callable[[State], Any] | None = None,
+    reward: Callable[[State, Array, State], Any] | None = None,
+    terminate: Callable[[State], Any] | None = None,
+    render_mode: str | None = None,
+    kernel: Kernel | None = None,
+    region: Region | None = None,
+) -> TeamEnv:
+    """A Gymnasium environment that steers all herders.
+
+    An action (herders, 2) is their velocities as shares of the top speed, held for so many `steps`
+    of the simulation. `observation(state)` replaces the scaled positions, and
+    `reward(before, action, after)` the share of targets in the goal. `terminate(state)` ends an
+    episode early. A `kernel` or `region` is as for `run`.
+    """
+    _require("gymnasium")
+    rules = _rules(observation=observation, reward=reward, terminate=terminate)
+    task = _task(scenario, Own(kernel, region), steps)
+    from herdflow.learning.team import TeamEnv
+
+    return TeamEnv(task, rules, render_mode)
+
+
+def parallel_env(
+    scenario: Source,
+    *,
+    steps: int = 1,
+    observation: Callable[[State], Any] | None = None,
+    reward: Callable[[State, Array, State], Any] | None = None,
+    terminate: Callable[[State], Any] | None = None,
+    render_mode: str | None = None,
+    kernel: Kernel | None = None,
+    region: Region | None = None,
+) -> HerdersEnv:
+    """A PettingZoo environment with an agent for each herder, whose action has the shape (2,).
+
+    The arguments are those of `env`. An `observation` gives a row for each herder, and a `reward`
+    one number for all or one for each.
+    """
+    _require("gymnasium", "pettingzoo")
+    rules = _rules(observation=observation, reward=reward, terminate=terminate)
+    task = _task(scenario, Own(kernel, region), steps)
+    from herdflow.learning.parallel import HerdersEnv
+
+    return HerdersEnv(task, rules, render_mode)
+
+
+def _require(*libraries: str) -> None:
+    for library in libraries:
+        try:
+            import_module(library)
+        except ModuleNotFoundError as error:
+            raise ModuleNotFoundError(
+                f"the environments need {library}, which comes with the extra herdflow[rl]; run "
+                'pip install ".[rl]" in the folder of herdflow',
+                name=library,
+            ) from error
+
+
+def _rules(**functions: Any) -> Rules:
+    for name, function in functions.items():
+        if function is not None and not callable(function):
+            raise InputError(f"{name} must be a function, and not {type(function).__name__}")
+    from herdflow.learning.episodes import Rules
+
+    return Rules(**functions)
+
+
+def _task(source: Source, own: Own, steps: Any) -> Task:
+    if not isinstance(steps, Integral) or steps < 1:
+        raise InputError(f"steps, for each action, is a whole number from 1 up, and not {steps!r}")
+    scenario = load(source)
+    if LEVELS[scenario.run.level].densities:
+        raise scenario.refuse(
+            f'run.level = "{scenario.run.level}" has densities, and an environment needs single '
+            'herders and targets; give "agents" or "robots"'
+        )
+    from herdflow.learning.task import Task
+
+    return Task.of(scenario, own, int(steps))

@@ -1,0 +1,1 @@
+"""Environments for reinforcement learning, which `herdflow.env` and `parallel_env` make."""

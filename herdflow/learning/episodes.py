@@ -1,0 +1,166 @@
+"""Episodes of one simulation: what both environments do, with arrays for the whole team."""
+
+import json
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from gymnasium import spaces
+from gymnasium.error import ResetNeeded
+
+from continuum.space.box import Array
+from herdflow.blas import reproducibly
+from herdflow.errors import InputError
+from herdflow.learning.actions import Held
+from herdflow.learning.senses import Senses, State
+from herdflow.learning.task import Task
+
+_SEEDS = 2**63
+
+
+@dataclass(frozen=True)
+class Rules:
+    """What the user has put in place of ours."""
+
+    observation: Callable[[State], Any] | None = None
+    reward: Callable[[State, Array, State], Any] | None = None
+    terminate: Callable[[State], Any] | None = None
+
+
+class Episodes:
+    """With `each`, an observation has a row for each herder, and a reward may have a number."""
+
+    def __init__(self, task: Task, rules: Rules, each: bool) -> None:
+        self.task, self.senses, self._rules, self._each = task, Senses(task), rules, each
+        self._default = self.senses.of_each if each else self.senses.of_the_team
+        self._steering = Held(task.plan.herders, task.top_speed)
+        self._plan = task.steered_by(self._steering)
+        self._wraps = self._plan.level.wraps_herders
+        self._has_deadline = self._plan.scenario.goal.deadline is not None
+        self._needs_state = rules != Rules()
+        with reproducibly():
+            self._simulation: Any = self._plan.simulation()
+        self._left = 0
+        self._is_seeded = False
+        self._state: Any = None
+        self._places: tuple[Array, Array, float] | None = None
+
+    @cached_property
+    def observation_space(self) -> spaces.Box:
+        """An observation of the user's is called once to learn its shape, and has no bounds."""
+        herders, targets = self._positions()
+        if not self._rules.observation:
+            shape, bound = self._default(herders, targets, 0.0).shape, 1.0
+        else:
+            state = self.senses.state(herders, targets, self.senses.info(targets, 0.0))
+            shape, bound = np.shape(self._rules.observation(state)), np.finfo(np.float32).max
+        if not shape or (self._each and (len(shape) < 2 or shape[0] != len(herders))):
+            wanted = f"a row for each of {len(herders)} herders" if self._each else "an array"
+            raise InputError(f"your observation has the shape {shape}, and must be {wanted}")
+        return spaces.Box(-bound, bound, shape[self._each :], np.float32)
+
+    @property
+    def places(self) -> tuple[Array, Array, float]:
+        """The herders, the targets and the time."""
+        if self._places is None:
+            raise ResetNeeded("no episode has begun; call reset first")
+        return self._places
+
+    def first_seed(self, seed: Any) -> int | None:
+        """What a reset seeds with. A scenario that gives `run.seed` seeds the first."""
+        scenario, is_first, self._is_seeded = self._plan.scenario, not self._is_seeded, True
+        if seed is None:
+            return scenario.run.seed if is_first and "run.seed" in scenario.given else None
+        if not isinstance(seed, int | np.integer) or seed < 0:
+            raise InputError(f"a seed is a whole number from 0 up, and not {seed!r}")
+        return int(seed)
+
+    def reset(self, seed: int | None, generator: np.random.Generator) -> tuple[Array, Any]:
+        """The start is restored as a checkpoint is, which keeps the tables of the forces."""
+        plan = replace(self._plan, seed=int(generator.integers(_SEEDS)) if seed is None else seed)
+        noise = json.dumps(
+            plan.start.generator("noise").bit_generator.state, default=np.ndarray.tolist
+        )
+        level: Any = plan.level
+        start = level.herders(plan).get_state() | {
+            "target_position": plan.box.wrap(plan.start.positions("targets")),
+            "generator": np.array(noise),
+            "steps": np.array(0),
+        }
+        self._simulation.set_state(start)
+        self._left = self.task.actions
+        observation, info = self._look(*self._positions(), 0.0)
+        return observation, info | {"seed": plan.seed}
+
+    def step(self, action: Any) -> tuple[Array, Any, bool, bool, dict[str, float]]:
+        if not self._left:
+            raise ResetNeeded("no episode is under way; call reset first")
+        self._steering.take(action)
+        simulation, task, rules, before = self._simulation, self.task, self._rules, self._state
+        # Should anything below fail, the episode is over.
+        left, self._left = self._left - 1, 0
+        if left:
+            for _ in range(task.steps):
+                simulation.step(task.end)
+            herders, targets = self._positions()
+            observation, info = self._look(herders, targets, simulation.time)
+        else:
+            frame = simulation.frame(task.end)
+            herders = self._plan.box.wrap(frame["herder_position"])
+            observation, info = self._look(herders, frame["target_position"], task.end)
+        if rules.reward:
+            taken = self._steering.held / task.top_speed
+            reward = self._checked_reward(rules.reward(before, taken, self._state))
+        else:
+            reward = (info["containment"] - info.get("trespass", 0.0)) / 100
+        terminated = self._has_deadline and not left
+        if rules.terminate:
+            terminated = bool(rules.terminate(self._state)) or terminated
+        self._left = 0 if terminated else left
+        return observation, reward, terminated, not (left or terminated), info
+
+    def _positions(self) -> tuple[Array, Array]:
+        herders = self._simulation.herders.positions
+        return herders if self._wraps else self._plan.box.wrap(herders), self._simulation.targets
+
+    def _look(self, herders: Array, targets: Array, time: float) -> tuple[Array, dict[str, float]]:
+        self._places = herders, targets, time
+        info = self.senses.info(targets, time)
+        if self._needs_state:
+            self._state = self.senses.state(herders, targets, info)
+            if self._rules.observation:
+                return self._own_observation(self._state), info
+        return self._default(herders, targets, time), info
+
+    def observe(self, herders: Array, targets: Array, time: float) -> Array:
+        """The observation of any positions, which leaves the episode as it is."""
+        if not self._rules.observation:
+            if not self._each and len(targets) != self._plan.targets:
+                raise InputError(
+                    f"this policy observes {self._plan.targets} targets, and there are "
+                    f"{len(targets)}; run the environment's `scenario`"
+                )
+            return self._default(herders, targets, time)
+        info = self.senses.info(targets, time)
+        return self._own_observation(self.senses.state(herders, targets, info))
+
+    def _own_observation(self, state: State) -> Array:
+        assert self._rules.observation is not None
+        seen = np.array(self._rules.observation(state), np.float32)
+        shape = (len(state.herders),) * self._each + self.observation_space.shape
+        if seen.shape != shape:
+            raise InputError(f"your observation must keep the shape {shape}, and has {seen.shape}")
+        if not np.isfinite(seen).all():
+            raise InputError(f"your observation is not finite at t = {state.time:g}")
+        return seen
+
+    def _checked_reward(self, given: Any) -> float | list[float]:
+        reward, herders = np.asarray(given, float), self._plan.herders
+        if reward.shape not in ((), (herders,) * self._each):
+            wanted = f"a number, or one for each of {herders} herders" if self._each else "a number"
+            raise InputError(f"your reward has the shape {reward.shape}, and must be {wanted}")
+        if not np.isfinite(reward).all():
+            raise InputError(f"your reward is not finite at t = {self._state.time:g}")
+        return reward.tolist()

@@ -1,0 +1,91 @@
+"""What all episodes of an environment share: one plan, with a count and a top speed."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+from continuum.physics.kernels import scales
+from herdflow.errors import collected
+from herdflow.laws import LAWS
+from herdflow.laws.law import Law
+from herdflow.planning.plan import Plan
+from herdflow.planning.planner import Own, make_plan
+from herdflow.scenario.loading import Scenario, load
+from micro import Policy, StandStill
+
+_ROUNDING = 1e-6  # of an action
+
+
+@dataclass(frozen=True)
+class _Steered(Law):
+    """Unlike a user's own policy, this one is not shifted to the user's coordinates."""
+
+    steering: Policy
+
+    def policy(self, plan: Plan) -> Policy:
+        return self.steering
+
+
+@dataclass(frozen=True, eq=False)
+class Task:
+    plan: Plan
+    steps: int
+    """Of the simulation, for each action."""
+
+    @classmethod
+    def of(cls, scenario: Scenario, own: Own, steps: int) -> Task:
+        """Herders are counted as `run` counts them for a policy of the user's."""
+        plan = make_plan(scenario, own._replace(policy=StandStill()), designs=False)
+        speed = plan.problem.top_speed or default_top_speed(plan)
+        with collected():  # these warnings have been given
+            settled = load(scenario, {"herders.count": plan.herders, "herders.max_speed": speed})
+        return cls(replace(plan, problem=replace(plan.problem, scenario=settled), own=own), steps)
+
+    @cached_property
+    def top_speed(self) -> float:
+        assert self.plan.problem.top_speed is not None
+        return self.plan.problem.top_speed
+
+    @cached_property
+    def interval(self) -> float:
+        """The time for which an action is held."""
+        return self.steps * self.plan.dt
+
+    @cached_property
+    def end(self) -> float:
+        return self.plan.problem.deadline
+
+    @cached_property
+    def actions(self) -> int:
+        """In an episode. The last may be cut short."""
+        return max(1, math.ceil(self.end / self.interval - _ROUNDING))
+
+    def steered_by(self, policy: Policy) -> Plan:
+        return replace(self.plan, problem=replace(self.plan.problem, law=_Steered(policy)))
+
+    def law(self, name: str | None) -> Policy:
+        """One of our laws, by default the scenario's, made for a step as long as an action."""
+        scenario = self.plan.scenario
+        keys = {"control.law": scenario.control.law if name is None else name}
+        with collected():
+            scenario = load(scenario, keys | {"run.dt": self.steps * scenario.run.dt})
+        law = LAWS[scenario.control.law]
+        try:
+            return law.policy(make_plan(scenario, self.plan.own, designs=law.follows_design))
+        except ValueError as error:
+            if self.steps > 1:
+                error.add_note(f"a baseline's step is run.dt times steps = {self.steps}")
+            raise
+
+
+def default_top_speed(plan: Plan) -> float:
+    """Twice what a target makes under the whole team's strongest push, its drift and diffusion."""
+    model = plan.model
+    peak, length = scales(model.kernel)
+    push = peak * plan.herders / (plan.herders + plan.targets)
+    speed = 2 * (push + math.hypot(*model.drift) + model.diffusion / min(length, plan.box.longer))
+    if not speed > 0:
+        raise plan.scenario.refuse("nothing moves the targets, so give herders.max_speed")
+    return float(f"{speed:.3g}")
