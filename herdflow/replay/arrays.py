@@ -56,7 +56,7 @@ class Shades:
             self._nearest = tuple(distance_transform_edt(floor == 0, None, False, True))
         self._frames: list[Array] = []
         self._peaks: list[float] = []
-        self._crowdings: list[float] = []
+        self._tops: list[float] = []
 
     def add(self, density: Array) -> None:
         # Cells in a wall take the nearest value on the floor, or a crowd would fade toward it.
@@ -66,19 +66,20 @@ class Shades:
         shares = np.asarray(picture.resize((self.shape[1], self.shape[0]), Image.Resampling.BOX))
         self._frames.append(np.rint(255 * np.sqrt(shares / (shares.max() or 1))).astype("u1"))
         self._peaks.append(unit * float(shares.max()))
-        self._crowdings.append(unit * float((shares**2).sum() / (shares.sum() or 1)))
+        typical = (shares**2).sum() / (shares.sum() or 1)
+        self._tops.append(unit * float(max(2 * typical, 3 * shares.mean())))
 
     def packed(self) -> dict[str, Any]:
         """`gains` put all frames on one scale.
 
         It ends at twice the density that an agent typically stands in, which is the peak of a
-        Gaussian crowd. The true peak would leave all but a few cells pale.
+        Gaussian crowd; the true peak would leave all but a few cells pale. An even crowd is pale.
         """
-        top = 2 * np.median(self._crowdings) or max(self._peaks) or 1
+        top = np.quantile(self._tops, 0.75) or max(self._tops) or 1
         return {
             "rows": self.shape[0],
             "columns": self.shape[1],
-            "gains": np.sqrt(np.divide(self._peaks, top).clip(max=1e6)).round(4).tolist(),
+            "gains": np.divide(self._peaks, top).round(4).tolist(),
             "shades": text(self._frames),
         }
 

@@ -22,8 +22,8 @@ class Density {
   draw(pen, camera, [width, height], frame) {
     const cells = this.image.width * this.image.height;
     for (let cell = 0; cell < cells; cell++) {
-      const shade = this.shades[frame * cells + cell] * this.gains[frame];
-      this.image.data[4 * cell + 3] = this.opacity * Math.min(shade, 255);
+      const share = (this.shades[frame * cells + cell] / 255) ** 2 * this.gains[frame];
+      this.image.data[4 * cell + 3] = 255 * this.opacity * Math.min(share, 1);
     }
     this.canvas.getContext("2d").putImageData(this.image, 0, 0);
     pen.save();

@@ -36,7 +36,7 @@ class Ground:
             "periodic": self._periodic,
             "walls": self._rings("wall"),
             "avoid": self._rings("avoid"),
-            "goal": self._goal(),
+            "goal": self._rings("goal_edge") or self._traced_goal(),
             **self._path(times),
             **self._plan(times),
         }
@@ -54,7 +54,7 @@ class Ground:
         rings = np.split(corners, 1 + np.flatnonzero(np.isnan(corners[:, 0])))[:-1]
         return [self._flat(ring[:-1]) for ring in rings]
 
-    def _goal(self) -> Lines:
+    def _traced_goal(self) -> Lines:
         """Its edge over one period of the torus, or closed along the edge of a walled box."""
         share = self._result.goal.values
         level = (float(share.min()) + float(share.max())) / 2

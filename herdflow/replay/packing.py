@@ -28,6 +28,8 @@ def pack(result: xr.Dataset, frames: int, fps: int, report: Report) -> dict[str,
     notes = [crowd.note() for crowd in crowds.values()]
     if len(chosen) < len(time):
         notes.append(f"The slider has {len(chosen):,} of the {len(time):,} saved frames.")
+    if "steady_containment" not in result.attrs:
+        notes.append("These herders do not follow the planned density.")
     series = {name: result[name].values for name in _SERIES if name in result}
     failure = result.attrs.get("failure")
     return {

@@ -8,6 +8,7 @@ import xarray as xr
 from continuum.space.box import Array
 from continuum.space.grid import Grid
 from continuum.space.moving import Moving
+from continuum.space.regions import Disc, Region
 from herdflow.planning.goals import plain_grid
 from herdflow.planning.plan import Plan
 from herdflow.planning.problem import Problem
@@ -61,6 +62,8 @@ def scenery(problem: Problem) -> xr.Dataset:
         dataset = dataset.assign(
             _outline("wall", getattr(box, "ground", None), center, "the floor")
         )
+        if geometry := _geometry(region.at(np.inf)):
+            dataset = dataset.assign(_outline("goal_edge", geometry, center, "the goal at rest"))
     if geometry := getattr(problem.avoid, "geometry", None):
         dataset = dataset.assign(_outline("avoid", geometry, center, "the ground to avoid"))
     if isinstance(region, Moving):
@@ -68,6 +71,15 @@ def scenery(problem: Problem) -> xr.Dataset:
         for name, column in columns:
             dataset[f"path_{name}"] = variable("path", column, f"{name} along the goal's path")
     return dataset
+
+
+def _geometry(region: Region) -> Any:
+    """The raster blurs a small goal on a large map, and cuts off a moving one at the box's edge."""
+    import shapely
+
+    if isinstance(region, Disc):
+        return shapely.Point(region.center).buffer(region.radius, quad_segs=32)
+    return getattr(region, "geometry", None)
 
 
 def _outline(name: str, geometry: Any, center: Array, what: str) -> dict[str, xr.Variable]:
