@@ -13,6 +13,7 @@ GROUPS = {
         "methods",
         "feedback",
         "robots --full",
+        "replays",
     ],
 }
 
