@@ -82,11 +82,15 @@ class Floor(Box):
         """The nearest points that it holds. Those that it holds already keep every digit."""
         points = np.array(points, dtype=float)
         if (off := ~self.holds(points)).any():
-            inner = self.ground.buffer(-self.walls.skin, join_style="mitre")
-            shapely.prepare(inner)
-            ways = shapely.shortest_line(inner, shapely.points(points[off]))
+            ways = shapely.shortest_line(self._inner, shapely.points(points[off]))
             points[off] = shapely.get_coordinates(ways)[::2]
         return points
+
+    @cached_property
+    def _inner(self) -> Any:
+        inner = self.ground.buffer(-self.walls.skin, join_style="mitre")
+        shapely.prepare(inner)
+        return inner
 
     def wrap(self, points: ArrayLike) -> Array:
         return np.clip(np.asarray(points, dtype=float), -self.size / 2, self.size / 2)

@@ -10,6 +10,7 @@ from continuum.space.box import Array
 
 _SKIN = 1e-7  # of the box: more than rounding moves a point, even in UTM metres
 _MOST_BOUNCES = 1000
+_FEWEST_BINS = 128**2
 _MOST_BINS = 1024  # along a side
 
 
@@ -22,7 +23,7 @@ class Walls:
 
     def __init__(self, edges: Array, size: Array) -> None:
         self.skin = _SKIN * float(size.max())
-        side = math.sqrt(size.prod() / max(64**2, 16 * len(edges)))
+        side = math.sqrt(size.prod() / max(_FEWEST_BINS, 16 * len(edges)))
         nx, ny = np.clip(np.ceil(size / side), 1, _MOST_BINS).astype(int)
         bins, members = cells_touched(edges, size, (nx, ny), 2 * self.skin)
         along = edges[:, 1] - edges[:, 0]
@@ -130,10 +131,11 @@ def _move(
         if not abs(dx) + abs(dy) < longest:
             return points, False
         (left, right), (bottom, top) = _bins(layout, 0, x, x + dx), _bins(layout, 1, y, y + dy)
-        nearby = 0
-        for column in range(left, right):
-            nearby += starts[column * ny + top] - starts[column * ny + bottom]
-        if not nearby:
+        is_free = right - left + top - bottom <= 6  # a longer step is traced bin by bin
+        for column in range(left, right if is_free else left):
+            for member in range(starts[column * ny + bottom], starts[column * ny + top]):
+                is_free &= _meets(edges, members[member], layout[4], x, y, dx, dy) >= 1
+        if is_free:
             out[k, 0], out[k, 1] = x + dx, y + dy
             continue
         for _ in range(_MOST_BOUNCES):
@@ -164,26 +166,36 @@ def _are_clear(
 def _near(
     edges: Array, starts: Array, members: Array, layout: Array, points: Array, within: float
 ) -> Array:
-    """Rows (point, way along x, way along y). The first pass only counts them."""
-    out, seen = np.empty((0, 3)), np.full(len(edges), -1)
+    """Rows (point, way along x, way along y). The first pass only counts them.
+
+    An edge may be in several bins. It counts in the one that holds its nearest point.
+    """
+    out, ny = np.empty((0, 3)), int(layout[1])
     for turn in range(2):
         count = 0
         for k in range(len(points)):
-            x, y, mark = points[k, 0], points[k, 1], turn * len(points) + k
+            x, y = points[k, 0], points[k, 1]
             left, right = _bins(layout, 0, x - within, x + within)
             bottom, top = _bins(layout, 1, y - within, y + within)
             for column in range(left, right):
-                first = column * int(layout[1])
-                for member in range(starts[first + bottom], starts[first + top]):
-                    edge = members[member]
-                    dx, dy = edges[edge, 0] - x, edges[edge, 1] - y
-                    ux, uy = edges[edge, 2], edges[edge, 3]
-                    along = min(max(-ux * dx - uy * dy, 0.0), edges[edge, 4])
-                    dx, dy = dx + along * ux, dy + along * uy
-                    if seen[edge] != mark and dx * dx + dy * dy < within * within:
+                for member in range(starts[column * ny + bottom], starts[column * ny + top]):
+                    dx, dy = _way(edges, members[member], x, y)
+                    if dx * dx + dy * dy >= within * within:
+                        continue
+                    home = _bins(layout, 0, x + dx, x + dx)[0] * ny
+                    home += _bins(layout, 1, y + dy, y + dy)[0]
+                    if starts[home] <= member < starts[home + 1]:
                         if turn:
                             out[count, 0], out[count, 1], out[count, 2] = k, dx, dy
-                        seen[edge], count = mark, count + 1
+                        count += 1
         if not turn:
             out = np.empty((count, 3))
     return out
+
+
+@inlined
+def _way(edges: Array, edge: int, x: float, y: float) -> tuple[float, float]:
+    """From a point to the nearest point of an edge."""
+    dx, dy, ux, uy = edges[edge, 0] - x, edges[edge, 1] - y, edges[edge, 2], edges[edge, 3]
+    along = min(max(-ux * dx - uy * dy, 0.0), edges[edge, 4])
+    return dx + along * ux, dy + along * uy

@@ -1,6 +1,8 @@
 """Robots as herders: a controller for any hardware, and the bodies that a simulation moves."""
 
 import math
+from functools import partial
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -25,6 +27,18 @@ def solve_with_daqp(cost: Array, linear: Array, rows: Array, bound: Array) -> Ar
     return np.asarray(solution) if flag > 0 else None
 
 
+def _near_walls(floor: Any, points: Array, reach: float) -> tuple[Array, Array, Array]:
+    """A point that is in a wall, as tracking may report it, has only its way out."""
+    who, ways = floor.walls.near(points, reach)
+    on_floor = floor.holds(points)
+    who, ways = who[on_floor[who]], ways[on_floor[who]]
+    if on_floor.all():
+        return who, np.hypot(*ways.T), ways
+    off = np.flatnonzero(~on_floor)
+    deeper = points[off] - floor.onto(points[off])
+    return np.r_[who, off], np.r_[np.hypot(*ways.T), -np.hypot(*deeper.T)], np.r_[ways, deeper]
+
+
 class RobotController:
     """Poses in, wheel-feasible commands out. Call `commands` once a period.
 
@@ -46,7 +60,7 @@ class RobotController:
         self._center, self._filter = np.asarray(center, dtype=float), self.new_filter()
 
     def new_filter(self) -> SafetyFilter:
-        walls = None if self._box.periodic else self._box.for_herders.walls.near
+        walls = None if self._box.periodic else partial(_near_walls, self._box.for_herders)
         return SafetyFilter(self.robots, solve_with_daqp, walls)
 
     @property
@@ -59,7 +73,8 @@ class RobotController:
     ) -> Array:
         """Rows (v, ω) from rows (x, y, heading). Some laws need the targets' rows (x, y).
 
-        A plan and a moving goal follow the `time`. A pose that is NaN, as when tracking is lost, stops all robots.
+        A plan and a moving goal follow the `time`. A pose that is NaN, as when tracking is lost,
+        stops all robots.
         """
         poses = np.asarray(poses, dtype=float)
         if poses.ndim != 2 or poses.shape[1] != 3 or not len(poses):

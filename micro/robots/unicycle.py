@@ -12,8 +12,9 @@ import numpy as np
 
 Solver = Callable[[np.ndarray, np.ndarray, np.ndarray, np.ndarray], np.ndarray | None]
 """(H, f, A, b) ↦ the x in [−1, 1]ⁿ with Ax ≤ b that minimises x'Hx/2 + f'x, or None."""
-NearWalls = Callable[[np.ndarray, float], tuple[np.ndarray, np.ndarray]]
-"""(points, distance) ↦ for each wall that near to a point: the point's index, and its way there."""
+NearWalls = Callable[[np.ndarray, float], tuple[np.ndarray, np.ndarray, np.ndarray]]
+"""(points, reach) ↦ for each wall that near to a point: the point's index, its distance, which is
+negative inside the wall, and a vector that leads into the wall."""
 
 _WHEEL_MARGIN = 1 - 1e-6
 _CUSHION = 0.03  # steering keeps this share of the safety distance clear of the barriers
@@ -169,8 +170,9 @@ class SafetyFilter:
         """For each wall that may bind: the point's index, the gap, and the way across it."""
         radius = self.robots.diameter / 2
         if self._walls:
-            walled, ways = self._walls(points.view(float).reshape(-1, 2), radius + self._horizon)
-            return walled, abs(_complex(ways)) - radius, np.exp(1j * np.angle(_complex(ways)))
+            rows = points.view(float).reshape(-1, 2)
+            walled, distance, ways = self._walls(rows, radius + self._horizon)
+            return walled, distance - radius, np.exp(1j * np.angle(_complex(ways)))
         clearance = self._room - radius - (points[:, None] / _WALLS).real
         walled, wall = np.nonzero(clearance < self._horizon)
         return walled, clearance[walled, wall], _WALLS[wall]
