@@ -4,7 +4,16 @@ import subprocess
 import sys
 
 GROUPS = {
-    "speed": ["step", "commands", "scale", "grids", "sweeps", "reading", "robots --only timing"],
+    "speed": [
+        "step",
+        "environments",
+        "commands",
+        "scale",
+        "grids",
+        "sweeps",
+        "reading",
+        "robots --only timing",
+    ],
     "studies": [
         "paper",
         "convergence",

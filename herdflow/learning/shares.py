@@ -41,6 +41,7 @@ def share_in(region: Region, box: Box) -> Share:
     width, height = box.period.tolist()
     if type(last) is Disc:
         path, radius = path_of(region, last.center), float(last.radius)
+        path = path + np.array([0, *(last.center - path[-1, 1:])])
         return lambda targets, time: _in_disc(targets, time, path, radius, width, height)
     if hasattr(last, "geometry"):
         bounds, bands = _banded(last.geometry)
