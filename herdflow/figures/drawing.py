@@ -6,16 +6,16 @@ import xarray as xr
 from matplotlib.figure import Figure
 
 from herdflow.errors import InputError
-from herdflow.figures import analysis, canvas, overview
+from herdflow.figures import analysis, canvas, designs, overview, sweeps
 from herdflow.storage.folder import replacing
 
 _FIGURES = {
     "run": overview.run_figure,
-    "design": overview.design_figure,
-    "feasibility": overview.feasibility_figure,
+    "design": designs.design_figure,
+    "feasibility": designs.feasibility_figure,
     "verify": analysis.verify_figure,
     "compare": analysis.compare_figure,
-    "sweep": analysis.sweep_figure,
+    "sweep": sweeps.sweep_figure,
 }
 
 

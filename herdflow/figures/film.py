@@ -2,6 +2,7 @@
 
 import contextlib
 import itertools
+import math
 import subprocess
 import tempfile
 from collections.abc import Callable, Iterator
@@ -9,13 +10,17 @@ from pathlib import Path
 
 import numpy as np
 import xarray as xr
-from matplotlib.backends.backend_agg import FigureCanvasAgg
 from PIL import Image
 
 from herdflow.errors import RunError, warn
-from herdflow.figures import canvas, overview
-from herdflow.figures.state import StateView
+from herdflow.figures import canvas, curves, overview, palette
+from herdflow.figures.scene import Scene
+from herdflow.figures.sheet import Sheet
+from herdflow.figures.sizes import columns_for, curve_size, map_size
+from herdflow.figures.state import States
 from herdflow.storage.folder import replacing
+
+_TRAIL = 0.04  # the share of a run for which a track lasts
 
 
 def animate(
@@ -37,32 +42,39 @@ def _pictures(
     result: xr.Dataset, chosen: list[int], progress: Callable[[float], None]
 ) -> Iterator[Image.Image]:
     """Only what moves is drawn anew, over a copy of all that does not."""
-    wide = 1.5 if "arena" in result.attrs else 1.0
-    figure = canvas.new_figure(result, overview.subject(result), 4 + 4 * wide, 4.2)
-    left, right = figure.subplots(1, 2, width_ratios=[wide, 1])
-    view = StateView(left, result)
-    figure.legend(handles=view.legend(), loc="outside lower left", ncols=3)
-    overview.containment_panel(right, result)
-    dot = right.plot([], [], "o", color=canvas.MAGENTA, animated=True)[0]
-    caption = right.set_title("t")  # keeps room for itself in the first drawing
-    surface = FigureCanvasAgg(figure)
-    surface.draw()
-    figure.set_layout_engine("none")
+    scene, sheet = Scene(result), Sheet(result, overview.subject(result))
+    states, figure, surface = States(scene), sheet.figure, sheet.surface
+    size = map_size(states.view, 16, (9, 6.5))
+    columns = columns_for(size, 2, 2)
+    width, height = curve_size(size)
+    left, right = sheet.block([size, (width if columns == 1 else 3.2, min(height, 2.6))], columns)
+    ground = states.stage(left)
+    curves.containment_panel(right, result)
+    dot = right.plot([], [], "o", color=palette.TARGET, mec="black", clip_on=False)[0]
+    dot.set_in_layout(False)
+    caption = right.set_title("t")  # keeps room for itself
+    sheet.finish(states.key())
     caption.set_text("")
+    for artist in ground:
+        artist.set_animated(True)
     surface.draw()
     background = surface.copy_from_bbox(figure.bbox)
     time, held = result.time.values, result.containment.values
+    trail = math.ceil(_TRAIL * len(time))
     for done, index in enumerate(chosen):
         surface.restore_region(background)
         dot.set_data([time[index]], [held[index]])
-        caption.set_text(f"t = {time[index]:.4g}: {held[index]:.1f}%")
-        moving = view.draw(index)
-        for artist in (*moving, view.outline, dot, caption):
+        caption.set_text(f"t = {canvas.instant(time[index])}: {held[index]:.1f}%")
+        moving = states.draw(left, index, since=max(index - trail, 0))
+        layers = sorted([*ground, *moving], key=lambda artist: artist.zorder)
+        for artist in (*layers, *left.spines.values(), dot, caption):
             figure.draw_artist(artist)
         for artist in moving:
             artist.remove()
         progress(done / len(chosen))
-        yield Image.fromarray(np.asarray(surface.buffer_rgba())).convert("RGB")
+        pixels = np.asarray(surface.buffer_rgba())
+        rows, across = (n - n % 2 for n in pixels.shape[:2])  # an MP4 needs even sides
+        yield Image.fromarray(pixels[:rows, :across]).convert("RGB")
 
 
 def _gif(pictures: Iterator[Image.Image], path: Path, fps: int) -> None:

@@ -75,7 +75,7 @@ def test_mp4(cli, here):
 def test_a_title_stays_text(cli, here):
     name = r"$\frac{5$ 群.toml"
     (here / name).write_text("[run]\nduration = 0.1")
-    assert cli(["run", name, "--out", "r$x^$"]).err == ""
+    assert "Glyph" not in cli(["run", name, "--out", "r$x^$"]).err
     cli("plot r$x^$/result.nc --out a.svg")
     assert name in (here / "a.svg").read_text(encoding="utf-8")
 

@@ -1,0 +1,73 @@
+"""Panels of curves, and the curve of a run."""
+
+from typing import Any
+
+import xarray as xr
+from matplotlib.axes import Axes
+
+from herdflow.figures import canvas, palette
+from herdflow.figures.sheet import legend_below
+
+PERCENT = "targets in the goal (%)"
+_NOTABLE = 1.0  # points by which a team's prediction must differ from a density's, to be drawn
+
+
+def plain(axes: Axes, **labels: Any) -> None:
+    axes.set(**labels)
+    axes.spines[["top", "right"]].set_visible(False)
+    axes.grid(alpha=0.25)
+
+
+def series(index: int) -> dict[str, Any]:
+    """The look of one curve among several. When the colours run out, they come again dashed."""
+    lap, place = divmod(index, len(palette.SERIES))
+    return {"color": palette.SERIES[place], "linestyle": ("-", "--", ":")[lap % 3]}
+
+
+def band(axes: Axes, runs: xr.DataArray, label: str, look: dict[str, Any]) -> None:
+    """The mean over seeds, and one standard deviation about it."""
+    runs = runs.dropna("time", how="all").dropna("seed", how="all")
+    mean = runs.mean("seed")
+    if runs.sizes["seed"] > 1:
+        spread, colour = runs.std("seed", ddof=1), look["color"]
+        axes.fill_between(runs.time, mean - spread, mean + spread, color=colour, alpha=0.2, lw=0)
+    axes.plot(runs.time, mean, label=label, **look)
+
+
+def mark_deadline(axes: Axes, result: xr.Dataset) -> None:
+    if (deadline := result.attrs.get("deadline")) is not None:
+        label = f"deadline, t = {canvas.instant(deadline)}"
+        look: Any = {"color": palette.GUIDE, "ls": "--", "lw": 1.2, "gid": "deadline"}
+        axes.axvline(deadline, label=label, **look)
+
+
+def containment_panel(axes: Axes, result: xr.Dataset) -> None:
+    axes.plot(result.time, result.containment, color=palette.TARGET, lw=2, label="this run")
+    _predictions(axes, result)
+    if "trespass" in result:
+        label = f"on ground to avoid, at most {float(result.trespass.max()):.1f}%"
+        axes.plot(result.time, result.trespass, "-.", color=palette.AVOID, lw=2, label=label)
+        axes.lines[-1].set_gid("trespass")
+    mark_deadline(axes, result)
+    plain(axes, xlabel="time", ylabel=PERCENT, ylim=(-1.5, 103))
+    end = max(float(result.time[-1]), result.attrs.get("deadline", 0))
+    axes.set_xlim(0, 1.025 * end or None)
+    if len(axes.lines) > 1:
+        legend_below(axes)
+
+
+def _predictions(axes: Axes, result: xr.Dataset) -> None:
+    attrs, look = result.attrs, {"color": palette.GOAL}
+    steady, team = attrs.get("steady_containment"), attrs.get("team_containment")
+    if steady is not None:
+        axes.axhline(steady, ls=":", label=f"predicted steady value, {steady:.1f}%", **look)
+    if team is not None and "herder" in result.dims and abs(team - steady) >= _NOTABLE:
+        label = f"the same for {canvas.counted(result.herders, 'separate herder')}, {team:.1f}%"
+        axes.axhline(team, ls="-.", lw=1.2, color=palette.HERDER, label=label)
+    if (planned := attrs.get("planned_containment")) is None:
+        return
+    if "path_time" in result:
+        label = f"planned on average, {planned:.1f}%"
+        axes.plot([0, attrs["deadline"]], [planned] * 2, lw=0.8, label=label, **look)
+    else:
+        axes.plot(attrs["deadline"], planned, "*", ms=10, label=f"planned, {planned:.1f}%", **look)

@@ -1,0 +1,134 @@
+"""The figures of a design, and of the map of feasibility."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from matplotlib.axes import Axes
+from matplotlib.colors import Normalize, PowerNorm
+from matplotlib.figure import Figure
+from matplotlib.patches import Patch
+from matplotlib.patheffects import withStroke
+
+from herdflow.figures import canvas, curves, palette
+from herdflow.figures.scene import Scene
+from herdflow.figures.sheet import Sheet, colour_bar, legend_below
+from herdflow.figures.sizes import columns_for, curve_size, map_size
+
+_MOST_PHASES = 32
+_PHASES_WIDTH = 12.5  # inches
+
+
+def desired_panels(panels: Sequence[Axes], scene: Scene) -> None:
+    when = " after the deadline" if "phase" in scene.result.dims else ""
+    for axes, kind in zip(panels, ("target", "herder"), strict=True):
+        density = scene.result[f"desired_{kind}_density"].values
+        scale = _scale(density) if kind == "herder" else Normalize(0)
+        scene.field(axes, density, f"Desired {kind}s{when}", kind, norm=scale, vmin=None)
+
+
+def _scale(herders: np.ndarray) -> Normalize:
+    """A crowded design fills a few cells, of which a linear scale would show only the fullest."""
+    peak = herders.max() or 1
+    return PowerNorm(0.3, 0, peak) if peak > 20 * herders.mean() else Normalize(0, peak)
+
+
+def design_figure(result: xr.Dataset) -> Figure:
+    scene, sheet = Scene(result), Sheet(result, _verdict(result))
+    key = scene.key()
+    if "phase" in result.dims:
+        _phase_panels(sheet, scene)
+        key.insert(0, Patch(color=palette.HERDER_RAMP[3], label="herders, darker where denser"))
+    field = map_size(scene.view, 10)
+    *desired, held = sheet.block([field, field, curve_size(field)], columns_for(field, 3, 3))
+    desired_panels(desired, scene)
+    _count_panel(held, result)
+    return sheet.finish(key)
+
+
+def _figure_of(result: xr.Dataset, name: str) -> float:
+    """NaN where it does not apply, or where the file is older than it."""
+    return float(result.get(name, math.nan))
+
+
+def _verdict(result: xr.Dataset) -> str:
+    steady, team, planned = (
+        _figure_of(result, f"{name}_containment") for name in ("steady", "team", "planned")
+    )
+    if not math.isfinite(steady) and not math.isfinite(planned):
+        return "no steady state is held"
+    herders = canvas.counted(int(result.herders), "herder")
+    if not math.isfinite(planned):
+        apart = f" as a density, and {team:.1f}% as a team" if math.isfinite(team) else ""
+        return f"{herders} can hold {steady:.1f}%{apart}"
+    deadline = canvas.instant(result.deadline)
+    when = "on average until" if "path_time" in result else "at"
+    return f"the plan for {herders} has {planned:.1f}% in the goal {when} t = {deadline}"
+
+
+def _phase_panels(sheet: Sheet, scene: Scene) -> None:
+    """Small maps on one scale, each with the goal where it is in the middle of its phase."""
+    result = scene.result
+    edges, count = np.r_[result.phase_start, result.deadline], result.sizes["phase"]
+    shown = np.linspace(0, count - 1, min(count, _MOST_PHASES)).round().astype(int)
+    size = map_size(scene.view, 5.5 if count <= 16 else 2.8, (6, 4.5))
+    rows = math.ceil(len(shown) / (_PHASES_WIDTH // max(size[0] + 0.16, 1.2)))
+    panels = sheet.block([size] * len(shown), math.ceil(len(shown) / rows))
+    densities = result.planned_herder_density[shown].values
+    scale = _scale(densities)
+    for axes, phase, density in zip(panels, shown, densities, strict=True):
+        start, end = edges[phase : phase + 2]
+        scene.frame(axes)
+        scene.image(axes, density, "herder", norm=scale, vmin=None)
+        scene.ground(axes, see_through=scene.herders_fly)
+        scene.goal(axes, (start + end) / 2)
+        axes.xaxis.set_visible(False)
+        axes.yaxis.set_visible(False)
+        span = f"t = {canvas.instant(start)} to {canvas.instant(end)}"
+        gap = ": " if size[0] > 1.8 else "\n"
+        axes.set_title(f"Phase {phase + 1}{gap}{span}", fontsize=9, pad=3, y=1)
+
+
+def _count_panel(axes: Axes, result: xr.Dataset) -> None:
+    for k, design in enumerate(result.design.values):
+        curve = result.reachable_containment.sel(design=design)
+        if curve.notnull().any():
+            axes.plot(
+                result["count"], curve, marker=".", label=f"{design} design", **curves.series(k)
+            )
+    marks: Any = (
+        ("steady", "this scenario, standing", {"marker": "*", "ms": 13}),
+        ("team", "as separate herders", {"marker": "o", "mfc": "none", "ms": 9}),
+        ("planned", "moving as planned", {"marker": "^", "ms": 8}),
+    )
+    for name, label, look in marks:
+        if math.isfinite(held := _figure_of(result, f"{name}_containment")):
+            look |= {"ls": "", "color": "k", "clip_on": False, "in_layout": False, "gid": name}
+            axes.plot(result.herders, held, label=f"{label}: {held:.1f}%", **look)
+    title = "The most that standing herders hold"
+    curves.plain(axes, title=title, xlabel="herders", ylabel=curves.PERCENT)
+    axes.set(ylim=(0, 103), xlim=(0, None))
+    legend_below(axes)
+
+
+def feasibility_figure(result: xr.Dataset) -> Figure:
+    sheet = Sheet(result, "least herder mass")
+    (axes,), mass = sheet.block([(5.3, 4.3)], 1), result.min_herder_mass
+    grid = result.concentration, result.diffusion
+    shown = axes.pcolormesh(*grid, mass.clip(max=1), vmin=0, vmax=1, rasterized=True)
+    colour_bar(axes, shown, label="least herder mass, saturated at 1", extend="max")
+    limits = [(1.0, "red", "solid", "no count suffices beyond")]
+    if "herder_mass" in result.attrs:
+        limits.append((result.herder_mass, "black", "dashed", "the limit of these herders"))
+    halo = [withStroke(linewidth=3.5, foreground="white")]
+    for level, colour, dashes, label in limits:
+        if mass.min() < level < mass.max():
+            line = axes.contour(*grid, mass, [level], colors=colour, linestyles=dashes)
+            line.set(linewidth=2, path_effects=halo)
+            axes.plot([], [], color=colour, ls=dashes, lw=2, label=label)
+    own = result.own_concentration, result.own_diffusion
+    axes.plot(*own, "*", color="white", mec="black", ms=15, label="this scenario")
+    axes.set(xlabel="concentration k", ylabel="diffusion D")
+    return sheet.finish(list(axes.lines))

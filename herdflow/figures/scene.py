@@ -1,0 +1,183 @@
+"""The ground of a result: its box, walls, forbidden ground and goal, in the user's coordinates."""
+
+import itertools
+import math
+import tomllib
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from contourpy import contour_generator
+from matplotlib.axes import Axes
+from matplotlib.collections import PathCollection
+from matplotlib.colors import to_rgba
+from matplotlib.lines import Line2D
+from matplotlib.patches import Patch, Rectangle
+from matplotlib.path import Path
+from matplotlib.transforms import Affine2D
+
+from herdflow.figures import palette, rulers
+from herdflow.figures.canvas import RAMPS
+from herdflow.figures.sheet import Sheet, colour_bar, size_of
+from herdflow.figures.sizes import map_size
+
+_MOST_PIXELS = 512
+_WALL: Any = {"facecolor": palette.WALL, "edgecolor": palette.WALL_EDGE, "linewidth": 0.8}
+_AVOID: Any = {"facecolor": to_rgba(palette.AVOID, 0.2), "edgecolor": palette.AVOID, "hatch": "///"}
+_PATH: Any = {"color": palette.GUIDE, "linestyle": ":", "linewidth": 1.3}
+_GOAL_WIDTH = 1.3
+ON_FLOOR, _FORBIDDEN, _WALLS, OVER_WALLS, _GOAL = 1, 1.5, 2, 3, 5
+"""Layers. Walls cover what is drawn on the floor, and so clip it to their true outline."""
+
+
+class Scene:
+    def __init__(self, result: xr.Dataset) -> None:
+        self.result = result
+        self.box = np.asarray(result.attrs["box"], float)
+        self.center = np.asarray(result.attrs.get("center", (0, 0)), float)
+        self.has_walls, self.goal_moves = "wall_x" in result, "path_time" in result
+
+    @cached_property
+    def herders_fly(self) -> bool:
+        keys = tomllib.loads(self.result.attrs.get("scenario", "")) if self.has_walls else {}
+        return keys.get("herders", {}).get("fly", False)
+
+    @cached_property
+    def walls(self) -> np.ndarray:
+        """Closed rings, with a NaN after each."""
+        return np.c_[self.result.wall_x, self.result.wall_y]
+
+    @cached_property
+    def fences(self) -> Any:
+        """The same as lines of shapely, ready for many questions."""
+        import shapely
+
+        from continuum.space.shapes import from_rings
+
+        lines = from_rings(self.walls).boundary
+        shapely.prepare(lines)
+        return lines
+
+    @property
+    def view(self) -> np.ndarray:
+        """The width and height that a map shows: between walls, a rim of them too."""
+        return self.box + self.has_walls * min(0.025 * self.box.max(), 0.1 * self.box.min())
+
+    def extent(self, size: np.ndarray | None = None) -> tuple[float, float, float, float]:
+        half = (self.box if size is None else size) / 2
+        (left, bottom), (right, top) = self.center - half, self.center + half
+        return left, right, bottom, top
+
+    def frame(self, axes: Axes, view: np.ndarray | None = None) -> None:
+        left, right, bottom, top = self.extent(self.view if view is None else view)
+        axes.set(xlim=(left, right), ylim=(bottom, top), aspect="equal", autoscale_on=False)
+        unit = " (m)" if "arena" in self.result.attrs else ""
+        for axis, inches in zip((axes.xaxis, axes.yaxis), size_of(axes), strict=True):
+            rulers.rule(axis, inches, self.box.max(), unit)
+
+    def image(self, axes: Axes, values: Any, kind: str, **options: Any) -> Any:
+        """A field [y, x] over the box."""
+        options = {"vmin": 0, "cmap": RAMPS[kind], **options}
+        cells = thinned(np.asarray(values))
+        return axes.imshow(cells, origin="lower", extent=self.extent(), **options)
+
+    def ground(self, axes: Axes, see_through: bool = False) -> list[Any]:
+        """Draw what never moves, and return it. Walls can let a field of flying herders show."""
+        result, drawn = self.result, []
+        if "avoid_x" in result:
+            avoid = _rings(np.c_[result.avoid_x, result.avoid_y])
+            drawn.append(_shape(axes, avoid, gid="avoid", zorder=_FORBIDDEN, **_AVOID))
+        if self.has_walls:
+            left, right, bottom, top = self.extent(self.box + self.box.max())
+            clockwise = [(left, bottom), (left, top), (right, top), (right, bottom), (left, bottom)]
+            solid = _rings(np.r_[clockwise, [(np.nan, np.nan)], self.walls])
+            look = _WALL | {"facecolor": to_rgba(palette.WALL, 0.4 if see_through else 1)}
+            drawn.append(_shape(axes, solid, gid="walls", zorder=_WALLS, **look))
+            axes.spines[:].set_color(palette.WALL)
+        if self.goal_moves:
+            path = self._tiled(Path(np.c_[result.path_x, result.path_y]))
+            look = {"facecolor": "none", "edgecolor": palette.GUIDE, "linestyle": ":"}
+            drawn.append(_shape(axes, path, gid="path", zorder=OVER_WALLS, linewidth=1.3, **look))
+        return drawn
+
+    def goal(self, axes: Axes, time: float = math.inf) -> Any:
+        """Draw the edge of the goal where it is at a time."""
+        edge, result = self._goal_edge, self.result
+        if self.goal_moves:
+            path = result.path_x.values, result.path_y.values
+            by = [np.interp(time, result.path_time.values, along) - along[-1] for along in path]
+            edge = self._tiled(edge.transformed(Affine2D().translate(*by)))
+        look: Any = {"facecolor": "none", "edgecolor": palette.GOAL, "linewidth": _GOAL_WIDTH}
+        return _shape(axes, edge, gid="goal", zorder=_GOAL, linestyle="--", **look)
+
+    @cached_property
+    def _goal_edge(self) -> Path:
+        result, share = self.result, self.result.goal.values
+        tracer = contour_generator(result.goal_x.values, result.goal_y.values, share)
+        lines: Any = tracer.lines((share.min() + share.max()) / 2)
+        return Path.make_compound_path(*map(Path, lines))
+
+    def _tiled(self, path: Path) -> Path:
+        """On a torus, what leaves on one side comes back on the other."""
+        if self.has_walls:
+            return path
+        shifts = self.box * list(itertools.product((0, -1, 1), repeat=2))
+        return Path.make_compound_path(*(Path(path.vertices + by, path.codes) for by in shifts))
+
+    def field(
+        self, axes: Axes, values: Any, title: str, kind: str, time: float = math.inf, **options: Any
+    ) -> None:
+        """A whole panel: a density of targets or of herders, with the goal as at that time."""
+        self.frame(axes)
+        colour_bar(axes, self.image(axes, values, kind, **options))
+        self.goal(axes, time)
+        self.ground(axes, see_through=kind == "herder" and self.herders_fly)
+        axes.set_title(title)
+
+    def arena(self, axes: Axes) -> None:
+        """Robots drive in an arena, of which the box may be a part."""
+        for size, look in ((self.box, {"ec": "0.5"}), (self.result.arena, {"ec": "k", "lw": 2})):
+            corner = tuple(self.center - size / 2)
+            axes.add_artist(Rectangle(corner, *size, fc="none", zorder=OVER_WALLS, **look))
+
+    def key(self) -> list[Any]:
+        """Entries for a legend."""
+        key: list[Any] = [Line2D([], [], color=palette.GOAL, ls="--", lw=_GOAL_WIDTH, label="goal")]
+        if self.goal_moves:
+            key.append(Line2D([], [], label="goal's path", **_PATH))
+        if "avoid_x" in self.result:
+            key.append(Patch(label="ground to avoid", **_AVOID))
+        if self.has_walls:
+            key.append(Patch(label="walls", **_WALL))
+        return key
+
+
+def floor_plan(sheet: Sheet, result: xr.Dataset) -> list[Any]:
+    """Add a map of the ground to a figure of curves, if the result has one. Returns its key."""
+    if "goal" not in result:
+        return []
+    scene = Scene(result)
+    (axes,) = sheet.block([map_size(scene.view, 9, (10.5, 4.5))], 1)
+    scene.frame(axes)
+    scene.goal(axes)
+    scene.ground(axes)
+    axes.set_title("The ground of the first run" if "vary" in result.attrs else "The ground")
+    return scene.key()
+
+
+def thinned(values: np.ndarray) -> np.ndarray:
+    """A field with no more cells than a figure can show."""
+    rows, columns = (-(-n // _MOST_PIXELS) for n in values.shape)
+    return values[::rows, ::columns]
+
+
+def _rings(corners: np.ndarray) -> Path:
+    gaps = np.isnan(corners[:, 0])
+    codes = np.full(len(corners), Path.LINETO)
+    codes[np.roll(gaps, 1)], codes[np.roll(gaps, -1)] = Path.MOVETO, Path.CLOSEPOLY
+    return Path(corners[~gaps], codes[~gaps])
+
+
+def _shape(axes: Axes, path: Path, **look: Any) -> Any:
+    return axes.add_collection(PathCollection([path], **look), autolim=False)
