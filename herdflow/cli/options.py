@@ -8,7 +8,9 @@ from typer import Argument, Option
 from herdflow.errors import InputError
 from herdflow.scenario.values import as_number
 
-_SCENARIO = "A TOML file, or a built-in: paper, gentle, optimal, robotarium, rooms, paddock."
+_SCENARIO = (
+    "A TOML file, or a built-in: paper, gentle, optimal, robotarium, rooms, drive, pond, paddock."
+)
 
 Source = Annotated[str, Argument(metavar="SCENARIO", help=_SCENARIO, show_default=False)]
 Result = Annotated[
