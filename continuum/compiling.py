@@ -24,6 +24,7 @@ from continuum.notices import ComputationWarning
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 _LIBRARIES = {"numba", "llvmlite", "numpy", "scipy", *sys.stdlib_module_names}
+_OPTIONS: dict[str, Any] = {"error_model": "numpy", "no_cfunc_wrapper": True}
 _digests: dict[str, tuple[object, bytes]] = {}
 
 
@@ -32,7 +33,7 @@ def compiled(function: Function) -> Function:
     if numba.config.DISABLE_JIT:
         return np.errstate(all="ignore")(function)  # compiled arithmetic is silent too
     _note_sources(function)
-    dispatcher = numba.njit(function, nogil=True, error_model="numpy")
+    dispatcher = numba.njit(function, nogil=True, **_OPTIONS)
     try:
         dispatcher._cache = _Cache(function)
     except RuntimeError:  # a read-only install, and no home folder either
@@ -41,9 +42,9 @@ def compiled(function: Function) -> Function:
 
 
 def inlined(function: Function) -> Function:
-    """Mark a small helper of compiled functions."""
+    """Mark a helper that only compiled functions call."""
     _note_sources(function)
-    return numba.njit(function, forceinline=True, error_model="numpy")
+    return numba.njit(function, forceinline=True, no_cpython_wrapper=True, **_OPTIONS)
 
 
 def _home(value: object) -> ModuleType | None:

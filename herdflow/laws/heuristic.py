@@ -18,7 +18,10 @@ class Heuristic(Law):
     def policy(self, plan: Plan) -> Policy:
         from micro import HeuristicPolicy
 
-        return HeuristicPolicy(plan.problem.region, plan.box, **dict(plan.scenario.heuristic))
+        rule = plan.scenario.heuristic
+        numbers = rule.sensing, rule.gain, rule.offset
+        speed = plan.problem.top_speed if rule.published else None
+        return HeuristicPolicy(plan.problem.region, plan.box, *numbers, rule.published, speed)
 
     def gain(self, scenario: Tables) -> tuple[str, float]:
         return "heuristic.gain", scenario.heuristic.gain

@@ -103,6 +103,8 @@ def run_conflicts(s: Tables, law: Law) -> Iterator[str]:
         )
     if (overshoot := gain_per_step(s, law)) and overshoot[0] >= 2:
         yield f"{overshoot[1]}, which is unstable"
+    if s.heuristic.published and law is LAWS["heuristic"] and level.top_speed(s) is None:
+        yield "heuristic.published sends idle herders back at top speed; give herders.max_speed"
     yield from level.conflicts(s)
 
 

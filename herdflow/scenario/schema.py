@@ -183,6 +183,9 @@ class Heuristic(Table):
     sensing: Length = key("pi", "how far a herder sees", scales=True)
     gain: Moderate = key(0.02, "its speed for each unit of distance from where it is heading")
     offset: NotNegative = key(1.5, "how far behind its target it heads", scales=True)
+    published: Boolean = key(
+        False, "true: a herder gives way only to those that it sees, and returns at top speed"
+    )
 
 
 class Actual(Table):

@@ -45,6 +45,11 @@ def _repeat(builder: Any, scalar: Any) -> Any:
     return _shuffle(builder, builder.insert_element(empty, scalar, _INDEX(0)), [0] * LANES)
 
 
+def _is_head(builder: Any, count: Any) -> Any:
+    limit = _repeat(builder, builder.trunc(count, _INDEX))
+    return builder.icmp_signed("<", ir.Constant(_INDICES, list(range(LANES))), limit)
+
+
 def _address(context: Any, builder: Any, kind: Any, array: Any, index: Any) -> Any:
     return builder.gep(context.make_array(kind)(context, builder, array).data, [index])
 
@@ -85,6 +90,40 @@ def store(_: Any, array: Any, index: Any, vector: Any) -> Typed:
         return context.get_dummy_value()
 
     return types.none(array, types.intp, vector), code
+
+
+@_operation(lambda array, index, whole: np.float32(array.ravel()[index : index + LANES] - whole))
+def apart(_: Any, array: Any, index: Any, whole: Any) -> Typed:
+    """Eight 32-bit integers less another, modulo 2³², as single-precision floats."""
+
+    def code(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        loaded = builder.load(_pointer(context, builder, signature, args), align=4)
+        difference = builder.sub(loaded, _repeat(builder, args[2]))
+        return builder.sitofp(difference, ir.VectorType(ir.FloatType(), LANES))
+
+    return Vector(types.float32)(array, types.intp, types.int32), code
+
+
+@_operation(lambda vector, count: (vector[:count].min(), vector[:count].argmin()))
+def least(_: Any, vector: Any, count: Any) -> Typed:
+    """The least of the first `count` single-precision lanes, none negative, and its lane.
+
+    The lane's number takes the place of its last three bits.
+    """
+    result = types.Tuple([types.float32, types.intp])
+
+    def code(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        bits = builder.and_(builder.bitcast(args[0], _INDICES), _repeat(builder, _INDEX(-LANES)))
+        keys = builder.or_(bits, ir.Constant(_INDICES, list(range(LANES))))
+        keys = builder.select(_is_head(builder, args[1]), keys, _repeat(builder, _INDEX(2**31 - 1)))
+        for half in (4, 2, 1):
+            other = _shuffle(builder, keys, [k ^ half for k in range(LANES)])
+            keys = builder.select(builder.icmp_signed("<", keys, other), keys, other)
+        key = builder.extract_element(keys, _INDEX(0))
+        which = builder.zext(builder.and_(key, _INDEX(LANES - 1)), context.get_value_type(types.intp))
+        return context.make_tuple(builder, result, [builder.bitcast(key, ir.FloatType()), which])
+
+    return result(vector, types.int64), code
 
 
 @_operation(lambda scalar: np.full(LANES, scalar))
@@ -132,9 +171,7 @@ def head(_: Any, vector: Any, count: Any) -> Typed:
     """The first `count` lanes, and zeros."""
 
     def code(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        limit = _repeat(builder, builder.trunc(args[1], _INDEX))
-        kept = builder.icmp_signed("<", ir.Constant(_INDICES, list(range(LANES))), limit)
-        return builder.select(kept, args[0], ir.Constant(args[0].type, None))
+        return builder.select(_is_head(builder, args[1]), args[0], ir.Constant(args[0].type, None))
 
     return vector(vector, types.int64), code
 

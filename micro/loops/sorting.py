@@ -12,7 +12,7 @@ def sort_by_tile(points: Array, box: Box, tiles: tuple[int, int]) -> tuple[Array
 
     Tile (i, j) has the number i·tiles[1] + j. The sort is stable.
     """
-    return counting_sort(points, *tiles, box.width, box.height)
+    return _sort(points, *tiles, box.width, box.height)
 
 
 def unsort(values: Array, places: Array) -> Array:
@@ -23,7 +23,7 @@ def unsort(values: Array, places: Array) -> Array:
 
 
 @compiled
-def counting_sort(
+def _sort(
     points: Array, nx: int, ny: int, width: float, height: float
 ) -> tuple[Array, Array, Array]:
     places = np.empty(len(points), dtype=np.int32)

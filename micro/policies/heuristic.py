@@ -6,7 +6,7 @@ from continuum.compiling import compiled
 from continuum.space.box import Array, Box
 from continuum.space.moving import distance_in_time
 from continuum.space.regions import Region
-from micro.loops.nearest import nearest_herders, shortest
+from micro.loops.nearest import nearest_herders, shortest, squared
 from micro.loops.points import as_points
 from micro.policies.policy import Policy
 
@@ -17,18 +17,63 @@ class HeuristicPolicy(Policy):
     Of the targets within `sensing` that are nearer to it than to any other herder, it picks the
     one farthest from the goal. With none in sight it returns to the goal's edge, at a speed of
     `gain` times its distance from there. Distances are straight, whatever walls there are.
+
+    As it was published, the rule is `local`: a herder gives way only to herders that it sees. It
+    also has a `return_speed`, which is the top speed.
     """
 
     def __init__(
-        self, region: Region, box: Box, sensing: float, gain: float, offset: float
+        self,
+        region: Region,
+        box: Box,
+        sensing: float,
+        gain: float,
+        offset: float,
+        local: bool = False,
+        return_speed: float | None = None,
     ) -> None:
         self._signed_distance = distance_in_time(region, box)
-        self._numbers = np.array([*box.size, *box.period, sensing, gain, offset], dtype=float)
+        self._choose = _choose_by_sight if local else _choose
+        self._view = np.array([*box.size, *box.period, sensing], dtype=float)
+        self._numbers = np.array([*box.period, gain, offset, return_speed or 0], dtype=float)
 
     def velocities(self, herders: Array, targets: Array, time: float) -> Array:
         herders, targets = as_points(herders), as_points(targets)
-        measures = self._signed_distance(herders, time), self._signed_distance(targets, time)
-        return _steer(herders, *measures[0], targets, *measures[1], self._numbers)
+        distance, outward = self._signed_distance(targets, time)
+        chosen = self._choose(herders, targets, distance, self._view)
+        away, homeward = self._signed_distance(herders, time)
+        return _steer(herders, away, homeward, targets, outward, chosen, self._numbers)
+
+
+@compiled
+def _choose(herders: Array, targets: Array, distance: Array, view: Array) -> Array:
+    """Each herder's target, or -1. The view is the box's size and period, and the sensing."""
+    owners = nearest_herders(herders, targets, view[:2], view[2:4], view[4])
+    chosen = np.full(len(herders), -1)
+    for k in range(len(targets)):
+        owner = owners[k]
+        if owner >= 0 and (chosen[owner] < 0 or distance[k] > distance[chosen[owner]]):
+            chosen[owner] = k
+    return chosen
+
+
+@compiled
+def _choose_by_sight(herders: Array, targets: Array, distance: Array, view: Array) -> Array:
+    chosen, seen = np.full(len(herders), -1), np.empty(len(herders), np.int64)
+    for h in range(len(herders)):
+        rivals = 0
+        for other in range(len(herders)):
+            seen[rivals] = other
+            rivals += other != h and squared(herders, h, herders, other, view[2:4]) <= view[4] ** 2
+        for k in range(len(targets)):
+            if chosen[h] >= 0 and distance[k] <= distance[chosen[h]]:
+                continue
+            own = squared(herders, h, targets, k, view[2:4])
+            is_mine = own <= view[4] ** 2
+            for other in seen[: rivals if is_mine else 0]:
+                is_mine &= own <= squared(herders, other, targets, k, view[2:4])
+            chosen[h] = k if is_mine else chosen[h]
+    return chosen
 
 
 @compiled
@@ -37,27 +82,18 @@ def _steer(
     away: Array,
     homeward: Array,
     targets: Array,
-    distance: Array,
     outward: Array,
+    chosen: Array,
     numbers: Array,
 ) -> Array:
-    size, period, (sensing, gain, offset) = numbers[:2], numbers[2:4], numbers[4:]
-    owners, chosen = (
-        nearest_herders(herders, targets, size, period, sensing),
-        np.full(len(away), -1),
-    )
-    for k in range(len(targets)):
-        owner = owners[k]
-        if owner >= 0 and (chosen[owner] < 0 or distance[k] > distance[chosen[owner]]):
-            chosen[owner] = k
-    out = np.empty(herders.shape)
+    out, gain, offset, return_speed = np.empty(herders.shape), numbers[2], numbers[3], numbers[4]
     for h in range(len(herders)):
         prey = chosen[h]
         for axis in range(2):
-            if prey < 0:
-                course = -max(away[h], 0.0) * homeward[h, axis]
+            if prey >= 0:
+                course = shortest(targets[prey, axis] - herders[h, axis], numbers[axis])
+                out[h, axis] = gain * (course + offset * outward[prey, axis])
             else:
-                course = shortest(targets[prey, axis] - herders[h, axis], period[axis])
-                course += offset * outward[prey, axis]
-            out[h, axis] = gain * course
+                speed = return_speed * (away[h] > 0) if return_speed else gain * max(away[h], 0.0)
+                out[h, axis] = -speed * homeward[h, axis]
     return out
