@@ -8,6 +8,7 @@ from micro.forces.choice import default_forces
 from micro.forces.direct import DirectForces
 from micro.forces.mesh import MeshForces
 from micro.herders import PointHerders
+from micro.policies.chase import ChasePolicy
 from micro.policies.heuristic import HeuristicPolicy
 from micro.policies.policy import Policy, StandStill
 from micro.robots.controller import RobotController, RobotHerders
@@ -16,6 +17,7 @@ from micro.starts import lattice, sample, uniform
 
 __all__ = [
     "AgentSimulation",
+    "ChasePolicy",
     "DirectForces",
     "HeuristicPolicy",
     "MeshForces",

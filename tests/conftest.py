@@ -5,6 +5,7 @@ import subprocess
 import sys
 from dataclasses import dataclass
 
+import numpy as np
 import pytest
 
 from herdflow.cli import execute
@@ -27,6 +28,11 @@ class Outcome:
 def _arguments(line, settings):
     words = line.split() if isinstance(line, str) else [str(word) for word in line]
     return words + [word for setting in settings for word in ("--set", setting)]
+
+
+@pytest.fixture
+def rng():
+    return np.random.default_rng(1)
 
 
 @pytest.fixture

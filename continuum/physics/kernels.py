@@ -155,8 +155,9 @@ def scales(kernel: Kernel) -> tuple[float, float]:
     """The strongest push, and the distance beyond which it stays under 1/e of that."""
     distance = kernel.reach * np.geomspace(1e-30, 1, 30_001)
     push = abs(kernel.push(distance))
-    strong = np.flatnonzero(push >= push.max() / math.e)
-    return float(push.max()), float(distance[strong[-1]])
+    least = push.max() / math.e
+    finer = distance[push >= least][-1] * np.linspace(1, distance[1] / distance[0], 30_001)
+    return float(push.max()), float(finer[abs(kernel.push(finer)) >= least][-1])
 
 
 def stronger(kernel: Kernel, factor: float) -> Kernel:

@@ -17,7 +17,7 @@ class Chase(Law):
 
     def policy(self, plan: Plan) -> Policy:
         from continuum.physics.kernels import stronger
-        from micro.policies.chase import ChasePolicy
+        from micro import ChasePolicy
 
         problem = plan.problem
         push = stronger(plan.design.kernel, 1 / (plan.herders + plan.targets))

@@ -4,20 +4,33 @@ import math
 
 import numpy as np
 
-from continuum.compiling import compiled
+from continuum.compiling import compiled, inlined
 from continuum.physics.kernels import Kernel, scales
 from continuum.space.box import Array
 from continuum.space.grid import Grid
 from continuum.space.regions import Region
-from micro.loops.nearest import nearest_herders, shortest
+from micro.loops.nearest import nearest_herders, shortest, squared
 from micro.loops.points import as_points, limit_speed
 from micro.policies.policy import Policy
 from micro.policies.routes import Routes
 
-P = dict(lam=1.0, kap=3.0, turn=1.0, wide=1.0, mode=0, sup=1.0, off=0.5, clear=0.4, tau=0.25)
+_CLEARANCE = 0.4  # kernel lengths from corners, so that targets do not snag at a gate
+_DEPTH = 3  # what a length counts inside the goal, against one outside
+_LEAD = 1.0  # radians that a herder cuts off its way round a stray
 
 
 class ChasePolicy(Policy):
+    """Each target belongs to its nearest herder, which goes behind the most urgent of its own.
+
+    Urgency is the target's walk to the goal less its distance from the herder, so a herder stays
+    with a stray until another is worth the way. A herder with no stray takes the most urgent
+    target that no other is near to taking. It goes round its target, and not through it.
+
+    `kernel` is the push of one herder. It keeps half a kernel length behind, or as far as it must
+    for the target to flee at half of `max_speed`, which is four times the peak push by default.
+    Walks are found on the `grid`, round walls and round ground to `avoid`.
+    """
+
     def __init__(
         self,
         region: Region,
@@ -29,95 +42,85 @@ class ChasePolicy(Policy):
     ) -> None:
         peak, length = scales(kernel)
         self.max_speed = max_speed or 4 * peak
-        distances = length * np.linspace(P["off"], 4, 71)
+        distances = length * np.linspace(0.5, 4, 71)
         slow = abs(kernel.push(distances)) <= self.max_speed / 2
-        behind = float(distances[slow.argmax() if slow.any() else -1])
-        self._gain = 1 / max(dt, P["tau"] * behind / self.max_speed)
-        self._box, self._routes = grid.box, Routes(grid, region, P["clear"] * length, avoid)
-        self._numbers = np.array(
-            [
-                *grid.box.size,
-                *grid.box.period,
-                behind,
-                length,
-                P["lam"],
-                P["kap"],
-                P["turn"],
-                P["wide"],
-                P["mode"],
-                P["sup"],
-            ]
-        )
+        self._behind = float(distances[slow.argmax() if slow.any() else -1])
+        self._gain = 1 / max(dt, self._behind / self.max_speed / 4)
+        self._box, self._routes = grid.box, Routes(grid, region, _CLEARANCE * length, avoid)
 
     def velocities(self, herders: Array, targets: Array, time: float) -> Array:
         if not len(targets):
             raise ValueError("the chase needs the targets' positions")
-        herders, targets = as_points(herders), as_points(targets)
-        strays, offsets = _aim(
-            herders, targets, *self._routes.of_targets(targets, time), self._numbers
-        )
-        places = self._box.for_herders.move(strays, offsets, 1.0, slide=True)[0]
+        herders, targets, box = as_points(herders), as_points(targets), self._box
+        walk, outward = self._routes.of_targets(targets, time)
+        chosen = _choose(herders, targets, walk, box.size, box.period, self._behind)
+        strays, offsets = _aim(herders, targets, outward, chosen, box.period, self._behind)
+        places = box.for_herders.move(strays, offsets, 1.0, slide=True)[0]
         return limit_speed(self._gain * self._routes.of_herders(herders, places), self.max_speed)
 
 
+@inlined
+def _urgency(herders: Array, h: int, targets: Array, k: int, walk: Array, period: Array) -> float:
+    """A target that no walk brings to the goal has none."""
+    if walk[k] == np.inf:
+        return -np.inf
+    return min(walk[k], _DEPTH * walk[k]) - math.sqrt(squared(herders, h, targets, k, period))
+
+
+@inlined
+def _claim(claims: Array, targets: Array, stray: int, period: Array, within: float) -> None:
+    for k in range(len(targets)):
+        claims[k] += squared(targets, k, targets, stray, period) <= within * within
+
+
 @compiled
-def _aim(herders, targets, walk, outward, numbers):
-    size, period = numbers[:2], numbers[2:4]
-    behind, length, lam, kap, turn, wide, mode, sup = numbers[4:]
-    H, T = len(herders), len(targets)
-    score = np.empty((H, T))
-    for h in range(H):
-        for k in range(T):
-            dx = shortest(targets[k, 0] - herders[h, 0], period[0])
-            dy = shortest(targets[k, 1] - herders[h, 1], period[1])
-            score[h, k] = (
-                min(walk[k], kap * walk[k]) if walk[k] < np.inf else -1e200
-            ) - lam * math.sqrt(dx * dx + dy * dy)
-    chosen = np.full(H, -1)
-    taken = np.zeros(T)
-    if mode == 1:
-        owners = nearest_herders(herders, targets, size, period, 1e100)
-        for k in range(T):
-            h = owners[k]
-            if walk[k] > 0 and (chosen[h] < 0 or score[h, k] > score[h, chosen[h]]):
-                chosen[h] = k
-        for h in range(H):
-            if chosen[h] >= 0:
-                for k in range(T):
-                    if (
-                        math.hypot(
-                            targets[k, 0] - targets[chosen[h], 0],
-                            targets[k, 1] - targets[chosen[h], 1],
-                        )
-                        <= sup * behind
-                    ):
-                        taken[k] += 1e6 * length
-    for _ in range(H):
-        best, bh, bk = -np.inf, -1, -1
-        for h in range(H):
-            if chosen[h] < 0:
-                for k in range(T):
-                    if score[h, k] - taken[k] > best:
-                        best, bh, bk = score[h, k] - taken[k], h, k
-        if bh < 0:
-            break
-        chosen[bh] = bk
-        for k in range(T):
-            if (targets[k, 0] - targets[bk, 0]) ** 2 + (targets[k, 1] - targets[bk, 1]) ** 2 <= (
-                sup * behind
-            ) ** 2:
-                taken[k] += 1e6 * length
-    strays, offsets = np.empty((H, 2)), np.empty((H, 2))
-    for h in range(H):
+def _choose(
+    herders: Array, targets: Array, walk: Array, size: Array, period: Array, behind: float
+) -> Array:
+    """Each herder's target. With it, a herder claims all that are as near to it as it will be."""
+    owners = nearest_herders(herders, targets, size, period, np.inf)
+    chosen, most = np.full(len(herders), -1), np.full(len(herders), -np.inf)
+    for k in range(len(targets)):
+        h = owners[k]
+        if walk[k] > 0 and h >= 0:
+            urgency = _urgency(herders, h, targets, k, walk, period)
+            if urgency > most[h]:
+                chosen[h], most[h] = k, urgency
+    claims = np.zeros(len(targets))
+    for h in range(len(herders)):
+        if chosen[h] >= 0:
+            _claim(claims, targets, chosen[h], period, behind)
+    for h in range(len(herders)):
+        if chosen[h] < 0:
+            chosen[h], fewest = 0, np.inf
+            for k in range(len(targets)):
+                urgency = _urgency(herders, h, targets, k, walk, period)
+                is_better = claims[k] < fewest or (claims[k] == fewest and urgency > most[h])
+                if is_better and urgency > -np.inf:
+                    chosen[h], fewest, most[h] = k, claims[k], urgency
+            _claim(claims, targets, chosen[h], period, behind)
+    return chosen
+
+
+@compiled
+def _aim(
+    herders: Array, targets: Array, outward: Array, chosen: Array, period: Array, behind: float
+) -> tuple[Array, Array]:
+    """Each herder's target, and the offset from it to head for.
+
+    That is straight behind it once the way there is free, and until then on a wider arc.
+    """
+    strays, offsets = np.empty(herders.shape), np.empty(herders.shape)
+    for h in range(len(herders)):
         k = chosen[h]
         dx = shortest(herders[h, 0] - targets[k, 0], period[0])
         dy = shortest(herders[h, 1] - targets[k, 1], period[1])
-        want = math.atan2(outward[k, 1], outward[k, 0])
-        off = shortest(math.atan2(dy, dx) - want, 2 * math.pi)
-        r, d = behind * (1 + wide * abs(off) / math.pi), math.hypot(dx, dy)
-        free = turn + (math.acos(r / d) if d > r else 0.0)
-        a = want + math.copysign(max(abs(off) - free, 0.0), off)
-        r = behind * (1 + wide * max(abs(off) - free, 0.0) / 2)
+        rear = math.atan2(outward[k, 1], outward[k, 0])
+        astray = shortest(math.atan2(dy, dx) - rear, 2 * math.pi)
+        berth, distance = behind * (1 + abs(astray) / math.pi), math.hypot(dx, dy)
+        to_tangent = math.acos(berth / distance) if distance > berth else 0.0
+        left = max(abs(astray) - to_tangent - _LEAD, 0.0)
+        angle, radius = rear + math.copysign(left, astray), behind * (1 + left / 2)
         strays[h, 0], strays[h, 1] = targets[k, 0], targets[k, 1]
-        offsets[h, 0], offsets[h, 1] = r * math.cos(a), r * math.sin(a)
+        offsets[h, 0], offsets[h, 1] = radius * math.cos(angle), radius * math.sin(angle)
     return strays, offsets

@@ -1,5 +1,6 @@
 """The ways that a chase takes: each target's to the goal, and each herder's to its place."""
 
+import math
 from collections.abc import Callable
 from functools import lru_cache
 from typing import Any
@@ -72,15 +73,15 @@ class Routes:
         if box.periodic or box.for_herders is not box:
             return courses
         blocked = np.flatnonzero(~box.walls.are_clear(herders, courses))
-        for h in blocked.tolist():
-            start, end = grid.locate(np.array([herders[h], places[h]]))
-            tables = box.walls.tables, box.period, self._walks.places, self._to_cell(int(end))
-            way = (
-                _look_ahead(*tables, herders[h : h + 1], np.array([start]), self._ahead)[0]
-                - herders[h]
-            )
-            if length := np.hypot(*way):
-                courses[h] = way * (max(np.hypot(*courses[h]), self._ahead) / length)
+        if not len(blocked):
+            return courses
+        starts, ends = grid.locate(np.r_[herders[blocked], places[blocked]]).reshape(2, -1, 1)
+        for h, start, end in zip(blocked.tolist(), starts, ends, strict=True):
+            tables = box.walls.tables, box.period, self._walks.places, self._to_cell(end.item())
+            x, y = _look_ahead(*tables, herders[h : h + 1], start, self._ahead)[0] - herders[h]
+            if length := math.hypot(x, y):
+                scale = max(math.hypot(*courses[h]), self._ahead) / length
+                courses[h] = scale * x, scale * y
         return courses
 
 

@@ -1,16 +1,10 @@
 import math
 
-import numpy as np
 import pytest
 
 from continuum import Box, ExponentialKernel, Grid, design_by_deconvolution, log_von_mises
 
 CASES = {"paper": (6 / math.pi, 0.01, 0.28), "gentle": (0.5, 0.05, 0.4)}
-
-
-@pytest.fixture
-def rng():
-    return np.random.default_rng(1)
 
 
 @pytest.fixture(scope="session")

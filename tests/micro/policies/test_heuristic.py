@@ -1,25 +1,26 @@
 import numpy as np
+import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from pytest import approx
 
-from continuum import Box, Disc, ExponentialKernel, Polygon, TargetModel
+from continuum import Box, Disc, ExponentialKernel, Floor, Polygon, TargetModel
 from micro import AgentSimulation, HeuristicPolicy, PointHerders, lattice, uniform
 
 BOX = Box(3.2, 2.0)
 
 
 def the_rule(box, disc, herders, targets, sensing, gain, offset):
-    apart = np.linalg.norm(box.wrap(targets[:, None] - herders), axis=-1)
-    from_goal = box.wrap(targets - disc.center)
+    apart = np.linalg.norm(box.offset(targets[:, None] - herders), axis=-1)
+    from_goal = box.offset(targets - disc.center)
     radius, velocities = np.linalg.norm(from_goal, axis=1), []
     for i, herder in enumerate(herders):
         own = np.flatnonzero((apart.argmin(1) == i) & (apart[:, i] < sensing))
         if own.size:
             k = own[radius[own].argmax()]
-            velocities.append(box.wrap(targets[k] - herder) + offset * from_goal[k] / radius[k])
+            velocities.append(box.offset(targets[k] - herder) + offset * from_goal[k] / radius[k])
         else:
-            home = box.wrap(disc.center - herder)
+            home = box.offset(disc.center - herder)
             velocities.append(home * max(0, 1 - disc.radius / np.linalg.norm(home)))
     return gain * np.array(velocities)
 
@@ -38,6 +39,26 @@ def test_the_policy_is_the_rule(box, counts, sensing, squeeze):
     targets = uniform(box, counts[1], rng)
     found = HeuristicPolicy(disc, box, sensing, 3, 0.1).velocities(herders, targets, 0)
     assert found == approx(the_rule(box, disc, herders, targets, sensing, 3, 0.1), abs=1e-12)
+
+
+@pytest.mark.parametrize("squeeze", [1, 0.2])
+@pytest.mark.parametrize("box", [BOX, Floor(3.2, 2.0)], ids=["torus", "walls"])
+def test_so_it_is_for_crowds(box, squeeze, rng):
+    disc, targets = Disc((1, -0.5), 0.4), uniform(box, 1500, rng)
+    herders = squeeze * uniform(box, 900, rng)
+    found = HeuristicPolicy(disc, box, 1.0, 3, 0.1).velocities(herders, targets, 0)
+    assert found == approx(the_rule(box, disc, herders, targets, 1.0, 3, 0.1), abs=1e-12)
+
+
+def test_as_published_a_herder_gives_way_only_to_those_that_it_sees():
+    goal, box, targets = Disc((0, 0), 1), Floor(40, 30), np.array([[10.0, 0]])
+    herders = np.array([[8.0, 0], [11.5, 0], [10.5, 1.6], [0, -6], [0.5, 0]])
+    shared = HeuristicPolicy(goal, box, 2.5, 2, 0.5).velocities(herders, targets, 0)
+    assert shared == approx(np.array([[-14, 0], [-2, 0], shared[2], [0, 10], [0, 0]]))
+    published = HeuristicPolicy(goal, box, 2.5, 2, 0.5, local=True, return_speed=3)
+    homeward = -3 * herders[2] / np.hypot(*herders[2])
+    expected = [[5, 0], [-2, 0], homeward, [0, 3], [0, 0]]
+    assert published.velocities(herders, targets, 0) == approx(np.array(expected))
 
 
 def test_positions_outside_the_box_count_as_their_images(rng):
