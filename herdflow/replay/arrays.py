@@ -66,16 +66,17 @@ class Shades:
         shares = np.asarray(picture.resize((self.shape[1], self.shape[0]), Image.Resampling.BOX))
         self._frames.append(np.rint(255 * np.sqrt(shares / (shares.max() or 1))).astype("u1"))
         self._peaks.append(unit * float(shares.max()))
-        typical = (shares**2).sum() / (shares.sum() or 1)
+        rising = np.sort(shares, None)
+        typical = rising[np.searchsorted(rising.cumsum(dtype=float), rising.sum() / 2)]
         self._tops.append(unit * float(max(2 * typical, 3 * shares.mean())))
 
     def packed(self) -> dict[str, Any]:
         """`gains` put all frames on one scale.
 
-        It ends at twice the density that an agent typically stands in, which is the peak of a
+        It ends at twice the density that the median agent stands in, which is the peak of a
         Gaussian crowd; the true peak would leave all but a few cells pale. An even crowd is pale.
         """
-        top = np.quantile(self._tops, 0.75) or max(self._tops) or 1
+        top = np.median(self._tops) or max(self._tops) or 1
         return {
             "rows": self.shape[0],
             "columns": self.shape[1],

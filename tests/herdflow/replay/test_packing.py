@@ -88,3 +88,13 @@ def test_a_fine_density_is_averaged_and_does_not_fade_toward_a_wall():
     seen = (np.frombuffer(base64.b64decode(packed["shades"]), "u1").reshape(rows, -1) / 255) ** 2
     expected = (np.arange(rows) + 0.5) * 200 / rows + 50
     np.testing.assert_allclose(seen, np.tile(expected / expected[-1], (columns, 1)).T, atol=0.01)
+
+
+def test_a_spike_does_not_turn_the_rest_of_a_crowd_pale():
+    density = np.zeros((40, 60))
+    density[10], density[30, 5] = 1, 30  # a line of herders, and a third of them in one cell
+    shades = Shades(density.shape)
+    shades.add(density)
+    packed = shades.packed()
+    seen = np.frombuffer(base64.b64decode(packed["shades"]), "u1").reshape(density.shape) / 255
+    np.testing.assert_allclose(seen[10] ** 2 * packed["gains"][0], 0.5, atol=0.02)
