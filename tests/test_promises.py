@@ -26,10 +26,12 @@ NAMES = {
         deconvolve deconvolve_by_matrix default_concentration design_by_deconvolution
         design_for_containment design_for_density feasibility_map feedforward_rate g_norm
         least_count least_length least_mass log_von_mises spectral_gap
+        Floor GaussianKernel LinearKernel Shape
     """,
     "micro": """
         AgentSimulation DirectForces HeuristicPolicy MeshForces PointHerders Policy
         RobotController RobotHerders Robots StandStill default_forces lattice sample uniform
+        ChasePolicy
     """,
     "coupling": """
         Check ContinuificationPolicy DensityEstimate HybridSimulation Verification

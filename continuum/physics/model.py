@@ -14,7 +14,7 @@ from continuum.space.grid import Grid
 
 @dataclass(frozen=True)
 class TargetModel:
-    """What the targets really obey: a kernel (f), diffusion (D), a constant drift, and each other."""
+    """What the targets really obey: a kernel (f), diffusion (D), a drift, and each other."""
 
     kernel: Kernel
     diffusion: float

@@ -101,7 +101,7 @@ class Box:
         return pattern(self, count)
 
     def torus(self, gap: float) -> Box:
-        """A periodic box that stands in for this one, for all that reaches no farther than `gap`."""
+        """A periodic stand-in for this box, for all that reaches no farther than `gap`."""
         return self
 
     def for_pairs(self, kernel: Kernel) -> tuple[Kernel, Box]:

@@ -147,7 +147,7 @@ class Grid:
         return (fx - np.roll(fx, 1, 0)) / hx + (fy - np.roll(fy, 1, 1)) / hy
 
     def narrowed(self, rates: Array, axis: int) -> Array:
-        """Rates of hopping [up or down, face, line] along an axis, as walls leave them to masses."""
+        """The masses' rates of hopping [up or down, face, line] along an axis, given walls."""
         return rates
 
     def poisson(self, gain: float) -> Operator:

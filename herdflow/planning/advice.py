@@ -36,6 +36,11 @@ def on_design(plan: Plan) -> Iterator[str]:
             "the desired density cannot be held exactly; the nearest that these herders reach is "
             f"at a distance of {design.distance:.1%} from it"
         )
+    if problem.law.roams and scenario.herders.count == "auto":
+        yield (
+            f'herders.count = "auto" gives {herders}, which is how many would have to stand still; '
+            "far fewer may do if they chase, so try some with `sweep --vary herders.count=…`"
+        )
     if not design.converged and not problem.law.roams:
         yield "the search for the design stopped short of convergence, so a better one may exist"
     yield from problem.method.advice(problem, design)

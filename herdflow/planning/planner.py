@@ -104,7 +104,7 @@ def make_plan(
             if herders is None:
                 raise scenario.refuse(advice.no_count_suffices(plan))
             check_run(scenario, herders, scale, frames)
-            notes += advice.on_run(plan)
+            notes += [*advice.on_run(plan), *premises.on_step(plan)]
         if runs and starts:
             plan.level.check_start(plan.scaled(scale))
         notes += premises.on_predictions(plan, runs)

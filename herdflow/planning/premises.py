@@ -5,12 +5,15 @@ from collections.abc import Iterator
 import numpy as np
 
 from continuum import Containment, Design, spectral_gap
+from continuum.physics.kernels import scales
 from continuum.physics.rates import relaxed, settling_time
 from continuum.space.densities import from_log
 from herdflow.planning.plan import FAR_SHORT, Plan
 
 _FAR_LONGER = 10  # times the run
-_CELLS = 64
+_CELLS = 128
+_MOST_CHANGE = 0.25  # of the push on a target, in one step
+_GRAINY = 5  # times as stiff as the density's push
 
 
 def on_predictions(plan: Plan, runs: bool) -> Iterator[str]:
@@ -43,6 +46,47 @@ def on_predictions(plan: Plan, runs: bool) -> Iterator[str]:
         )
     with np.errstate(all="ignore"):
         yield from _on_settling(plan, plan.team if is_short and plan.team else plan.design)
+        if plan.team and not is_short:
+            yield from _on_grain(plan, plan.team)
+
+
+def on_step(plan: Plan) -> Iterator[str]:
+    """Whether a step carries a target so far that the push on it changes much."""
+    if "targets" in plan.level.densities:
+        return
+    pushes = (scales(push) for push in (plan.model.kernel, plan.model.flock) if push)
+    rate = max(peak / length for peak, length in pushes) / (plan.herders + plan.targets)
+    if plan.law.follows_design and plan.team:
+        rate = max(rate, _stiffness(plan.team))
+    if rate * plan.dt > _MOST_CHANGE:
+        key = plan.level.step(plan.scenario)[0]
+        yield (
+            f"the step {key} = {plan.dt:g} carries a target too far for the push's gradient, which "
+            f"biases the run; give at most {_MOST_CHANGE / 2 / rate:.2g}"
+        )
+
+
+def _stiffness(design: Design) -> float:
+    """The root mean square, over the targets, of the divergence of their velocity."""
+    grid, density = design.grid, design.target_density
+    with np.errstate(all="ignore"):
+        curvature = grid.densities(grid.divergence(grid.gradient(design.log_target)))
+        squares = np.nan_to_num(density * curvature**2)
+    return design.diffusion * (grid.integrate(squares) / grid.integrate(density)) ** 0.5
+
+
+def _on_grain(plan: Plan, team: Design) -> Iterator[str]:
+    """Whether targets are caught between strong herders, where a density has no gaps."""
+    if not plan.design.feasible or _stiffness(team) < _GRAINY * _stiffness(plan.design):
+        return
+    duration = plan.scenario.run.duration
+    smooth, grainy = (_Course(plan, design).after(duration) for design in (plan.design, team))
+    if grainy < smooth - FAR_SHORT:
+        yield (
+            f"each herder pushes so hard that targets are caught in the gaps: agents reach about "
+            f"{grainy:.0f}% by the end, and densities {smooth:.0f}%; a shorter run.dt does not "
+            "help, but more herders or a lower kernel.strength do"
+        )
 
 
 def _on_phases(plan: Plan) -> Iterator[str]:
@@ -58,18 +102,33 @@ def _on_phases(plan: Plan) -> Iterator[str]:
         )
 
 
+class _Course:
+    """Roughly, the containment in time under herders that stand in a design's places."""
+
+    def __init__(self, plan: Plan, design: Design) -> None:
+        grid = design.grid.coarsened(_CELLS)
+        log_held = design.log_target
+        if not (design.feasible or design is plan.team):
+            log_held = np.log(np.maximum(design.steady_density, 1e-300))
+        self._held = grid, design.diffusion, grid.resample(log_held)
+        self._containment = Containment(plan.problem.region, grid)
+        self._start = grid.average(plan.start.density("targets"))
+        self.steady = self._containment(from_log(grid, self._held[2], 1.0))
+
+    def after(self, time: float) -> float:
+        return self._containment(relaxed(*self._held, self._start, time))
+
+    @property
+    def settling_time(self) -> float | None:
+        return settling_time(spectral_gap(*self._held))
+
+
 def _on_settling(plan: Plan, design: Design) -> Iterator[str]:
     """Whether the targets are still far from their steady figure, long after the run has ended."""
-    duration, grid = plan.scenario.run.duration, design.grid.coarsened(2 * _CELLS)
-    is_own = design.feasible or design is plan.team
-    log_held = design.log_target if is_own else np.log(np.maximum(design.steady_density, 1e-300))
-    log_held = grid.resample(log_held)
-    containment, start = Containment(plan.problem.region, grid), plan.start.density("targets")
-    late = relaxed(grid, design.diffusion, log_held, grid.average(start), _FAR_LONGER * duration)
-    steady = containment(from_log(grid, log_held, 1.0))
-    if not abs(containment(late) - steady) > FAR_SHORT:
+    duration, course = plan.scenario.run.duration, _Course(plan, design)
+    if not abs(course.after(_FAR_LONGER * duration) - course.steady) > FAR_SHORT:
         return
-    time = settling_time(spectral_gap(grid, design.diffusion, log_held))
+    time, steady = course.settling_time, course.steady
     takes = (
         f"about {time:.3g}, {time / duration:,.0f} times" if time else "immeasurably longer than"
     )

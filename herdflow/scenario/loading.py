@@ -121,6 +121,8 @@ def _read(source: str | os.PathLike[str]) -> tuple[str, Given]:
             f"or one of the built-ins, {listing(BUILTINS)}"
         )
     tables = read_toml(read_bytes(path, MAX_SCENARIO_BYTES), title)
+    if not tables:
+        warn(f"{title} sets no key, so this is the default scenario")
     return title, checked(tables, title, path.parent)
 
 

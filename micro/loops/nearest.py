@@ -72,10 +72,17 @@ def _try_all(
 ) -> None:
     """Coordinates are 32-bit integers that wrap round with the box, so the loop is vectorised."""
     per_x, per_y, count = 2.0**32 / width, 2.0**32 / height, len(chosen)
-    xs, ys, nearest = np.empty(count, np.int32), np.empty(count, np.int32), np.empty(count, np.int32)
+    xs, ys, nearest = (
+        np.empty(count, np.int32),
+        np.empty(count, np.int32),
+        np.empty(count, np.int32),
+    )
     best, stretch = np.empty(count, np.float32), np.float32((height / width) ** 2)
     for k in range(count):
-        xs[k], ys[k] = in_units(targets[chosen[k], 0], per_x), in_units(targets[chosen[k], 1], per_y)
+        xs[k], ys[k] = (
+            in_units(targets[chosen[k], 0], per_x),
+            in_units(targets[chosen[k], 1], per_y),
+        )
         best[k], nearest[k] = (min(within, width + height) * per_x) ** 2, -1
     for h in range(len(herders)):
         x, y, name = in_units(herders[h, 0], per_x), in_units(herders[h, 1], per_y), np.int32(h)

@@ -120,7 +120,9 @@ def least(_: Any, vector: Any, count: Any) -> Typed:
             other = _shuffle(builder, keys, [k ^ half for k in range(LANES)])
             keys = builder.select(builder.icmp_signed("<", keys, other), keys, other)
         key = builder.extract_element(keys, _INDEX(0))
-        which = builder.zext(builder.and_(key, _INDEX(LANES - 1)), context.get_value_type(types.intp))
+        which = builder.zext(
+            builder.and_(key, _INDEX(LANES - 1)), context.get_value_type(types.intp)
+        )
         return context.make_tuple(builder, result, [builder.bitcast(key, ir.FloatType()), which])
 
     return result(vector, types.int64), code

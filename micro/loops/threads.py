@@ -5,6 +5,7 @@ import itertools
 import os
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
+from contextvars import copy_context
 from functools import cache
 from typing import Any
 
@@ -37,7 +38,8 @@ def together(*jobs: Callable[..., Any]) -> list[Any]:
     """The results of independent jobs, none of which may itself use this module."""
     if numba.config.NUMBA_NUM_THREADS == 1:
         return [job() for job in jobs]
-    return [future.result() for future in [_pool().submit(job) for job in jobs]]
+    futures = [_pool().submit(copy_context().run, job) for job in jobs]  # with NumPy's error state
+    return [future.result() for future in futures]
 
 
 def each_on(argument: Any, first: Callable[..., Any], second: Callable[..., Any], work: int) -> Any:

@@ -67,7 +67,7 @@ class Routes:
         return self._walks.to(np.array([cell]))[1]
 
     def of_herders(self, herders: Array, places: Array) -> Array:
-        """Each one's course: straight to its place, or as far toward the next corner on its walk."""
+        """Each one's course: straight to its place, or as far toward its walk's next corner."""
         grid, box = self._grid, self._grid.box
         courses = box.offset(places - herders)
         if box.periodic or box.for_herders is not box:

@@ -61,7 +61,12 @@ def test_an_unwritable_folder(refused, here):
 
 
 @pytest.mark.parametrize(
-    "line", ["show paper", "--help", "run paper --no-plot --set run.duration=1"]
+    "line",
+    [
+        "show paper",
+        "--help",
+        "run paper --no-plot --set run.duration=1 --set targets.start=desired",
+    ],
 )
 def test_a_closed_pipe(spawn, line):
     reader, writer = os.pipe()
@@ -81,7 +86,7 @@ def test_an_install_where_no_cache_can_be_written(spawn, here):
     (here / "home").touch()
     homes = dict.fromkeys(("HOME", "XDG_CACHE_HOME", "NUMBA_CACHE_DIR"), str(here / "home"))
     line = "run paper --level continuum --out r"
-    process = spawn(line, "run.duration=0.1", "run.cells=52", env=homes)
+    process = spawn(line, "run.duration=0.1", "run.cells=52", "targets.start=desired", env=homes)
     hints = process.communicate()[1].splitlines()
     assert process.returncode == 0
     assert len(hints) == 1 and "NUMBA_CACHE_DIR" in hints[0]

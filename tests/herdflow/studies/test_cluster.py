@@ -18,7 +18,7 @@ from herdflow.studies import dispatch, sweeping
 
 pytestmark = pytest.mark.filterwarnings("ignore::herdflow.HerdflowWarning")
 
-QUICK = {"run.duration": 0.5, "run.cells": 24}
+QUICK = {"run.duration": 0.5, "run.cells": 24, "targets.start": "desired"}
 SETTINGS = [f"{key}={value}" for key, value in QUICK.items()]
 NEWER = "import herdflow; herdflow.__version__ = '99.0'"
 OLDER = "import sys; sys.modules['herdflow.studies.worker'] = None"
@@ -107,8 +107,9 @@ def when_waiting(monkeypatch):
         said, actions = [], iter(actions)
 
         def warn(message):
-            said.append(message)
-            next(actions)()
+            if "tcp://" in message:
+                said.append(message)
+                next(actions)()
 
         monkeypatch.setattr(dispatch, "warn", warn)
         monkeypatch.setattr(dispatch, "_RESTART_SECONDS", 0.1)

@@ -68,7 +68,10 @@ def test_a_smooth_density_from_a_file_is_deconvolved(cli):
     keys = cli(DESIGN, "goal.center=[1,-2]", "goal.concentration=[1.5,0.5]").json
     for name in ("grid.csv", "grid.nc"):
         found = cli(DESIGN, "goal.center=[1,-2]", f"goal.density={name}").json
-        assert found == pytest.approx(keys, rel=1e-6, abs=1e-9)
+        assert found.keys() == keys.keys()
+        for key, value in keys.items():
+            is_number = isinstance(value, float)
+            assert found[key] == (pytest.approx(value, rel=1e-6, abs=1e-9) if is_number else value)
 
 
 def test_a_density_with_edges_is_regularised_and_its_distance_reported(cli):

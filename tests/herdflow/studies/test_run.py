@@ -157,8 +157,8 @@ def test_a_second_run_compiles_nothing(cli, spawn):
     )
     for level in ("agents", "continuum"):
         line = f"run paper --no-plot --level {level}"
-        cli(line, *SHORT)
-        process = spawn(line, *SHORT, prelude=prelude)
+        cli(line, *SHORT, "targets.start=desired")
+        process = spawn(line, *SHORT, "targets.start=desired", prelude=prelude)
         report = process.communicate()[1]
         assert (process.returncode, report) == (0, "compiled 0\n")
 
@@ -243,7 +243,7 @@ def test_the_actual_model_moves_the_targets_and_not_the_design():
         ("run.dt=0.15", ["run.dt", "control.gain"]),
         ("run.cells=6", ["too coarse for the goal", "run.cells"]),
         ("control.bandwidth=0.05", ["too coarse for control.bandwidth"]),
-        ("goal.containment=92", ['herders.count = "auto"']),
+        ("goal.radius=1", ["settling time", "run.duration"]),
     ],
 )
 def test_doubtful_input_runs_with_a_warning(cli, setting, words):

@@ -129,7 +129,9 @@ def test_a_notice_of_the_libraries_is_a_warning_of_every_cell_that_meets_it(cli,
         return over_time(plan, *arguments)
 
     monkeypatch.setattr(running, "over_time", doubtful)
-    outcome = cli("sweep paper --seeds 3 --workers 1 --no-plot --out s", *QUICK)
+    outcome = cli(
+        "sweep paper --seeds 3 --workers 1 --no-plot --out s", *QUICK, "targets.start=desired"
+    )
     assert outcome.err == "warning: the push may be off\n"
     noted = xr.load_dataset("s/sweep.nc").warning.values.tolist()
     assert noted == ["the push may be off", "", "the push may be off"]

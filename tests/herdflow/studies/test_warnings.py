@@ -8,7 +8,7 @@ import herdflow
 from continuum.notices import ComputationWarning
 from herdflow.studies import comparing, running
 
-QUICK = {"run.duration": 0.1, "run.cells": 24}
+QUICK = {"run.duration": 0.1, "run.cells": 24, "targets.start": "desired"}
 
 
 def heard(study, scenario=QUICK, **options):
