@@ -21,6 +21,7 @@ GROUPS = {
         "heuristic",
         "methods",
         "feedback",
+        "teams",
         "robots --full",
         "replays",
     ],

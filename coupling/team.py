@@ -17,9 +17,10 @@ from coupling.estimate import PointPotential
 from coupling.policy import ContinuificationPolicy
 from micro.herders import PointHerders
 
-_GAIN_PER_STEP = 0.1, 0.2, 0.2, 0.2, 0.2, 0.2
-_STEPS = 100, 100, 200, 400, 800, 1600
+_STAGES = (0.1, 100), *((0.2, 100 * 2**k) for k in range(8))  # gain × step, and the steps
 _SETTLED = 0.1  # points of containment
+_AT_REST = 0.01  # bandwidths moved in a stage
+_CREEPING = 40_000  # herders × steps, from when the containment alone decides
 _MOST_CELLS = 256
 
 
@@ -27,6 +28,7 @@ def team_design(law: ControlLaw, compensate: bool, herders: Array, region: Regio
     """The law's design, with the targets that these herders hold once it has brought them to rest.
 
     They move with no feedback, speed limit or phases, for ever longer, until the containment stays.
+    A few herders can wander for long before it changes, so they must also have stopped.
     """
     design = replace(law.design, phases=None)
     law = replace(law, design=design, feedback=0.0, max_speed=None)
@@ -35,16 +37,21 @@ def team_design(law: ControlLaw, compensate: bool, herders: Array, region: Regio
     targets = grid.average(design.target_density)
     steady = Steady(grid, design.kernel, design.diffusion, targets, design.flock)
     containment, held = Containment(region, grid), math.inf
-    policy = ContinuificationPolicy(law, compensate, _GAIN_PER_STEP[0] / law.gain)
+    policy = ContinuificationPolicy(law, compensate, _STAGES[0][0] / law.gain)
     team = PointHerders(policy, grid.box, herders)
-    for share, steps in zip(_GAIN_PER_STEP, _STEPS, strict=True):
+    for share, steps in _STAGES:
+        start = team.positions
         for _ in range(steps):
             team.move(np.empty((0, 2)), 0.0, share / law.gain)
         log_density = steady.log_density(
             steady.under(potential(team.positions) / -design.diffusion)
         )
         before, held = held, containment(from_log(grid, log_density, 1.0))
-        if abs(held - before) < _SETTLED:
+        work = len(herders) * steps
+        rests = abs(grid.box.offset(team.positions - start)).max() < _AT_REST * law.bandwidth
+        if abs(held - before) < _SETTLED and (rests or work > _CREEPING):
+            break
+        if steps > 1000 and work > _CREEPING:
             break
     density = grid.for_herders.deposit(team.positions, design.herder_mass)
     return replace(design, grid=grid, herder_density=density, log_target=log_density)

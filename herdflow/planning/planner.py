@@ -54,7 +54,7 @@ def check_possible(
 def shared_with_planning(
     progress: bool | Report, scenario: Scenario
 ) -> tuple[bool | Report, bool | Report]:
-    """For the plan, and for the work after it. A function hears of each as one half of the whole."""
+    """For the plan, and for the work after it. A function hears of each as half of the whole."""
     if isinstance(progress, bool) or not DESIGNS[scenario.control.design].has_phases:
         return progress, progress
     report = progress

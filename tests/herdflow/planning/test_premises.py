@@ -4,6 +4,7 @@ import re
 import warnings
 
 import pytest
+import shapely
 from pytest import approx
 
 import herdflow
@@ -71,7 +72,7 @@ def test_the_step_that_it_offers_would_do():
 
 
 def test_a_ring_is_not_herded_into_its_hole_in_silence():
-    ring = "POLYGON ((-3 -3, 3 -3, 3 3, -3 3, -3 -3), (-2 -2, -2 2, 2 2, 2 -2, -2 -2))"
+    ring = shapely.Point(0, 0).buffer(2).difference(shapely.Point(0, 0).buffer(1.6))
     said = planned("paper", {"goal.shape": ring, "control.design": "deconvolution"})[1]
     assert "doing nothing" in said and '"containment"' in said
 
