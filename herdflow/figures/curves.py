@@ -42,14 +42,17 @@ def mark_deadline(axes: Axes, result: xr.Dataset) -> None:
 
 
 def containment_panel(axes: Axes, result: xr.Dataset) -> None:
-    axes.plot(result.time, result.containment, color=palette.TARGET, lw=2, label="this run")
+    label, ylabel = (
+        ("in the goal", "targets (%)") if "trespass" in result else ("this run", PERCENT)
+    )
+    axes.plot(result.time, result.containment, color=palette.TARGET, lw=2, label=label)
     _predictions(axes, result)
     if "trespass" in result:
         label = f"on ground to avoid, at most {float(result.trespass.max()):.1f}%"
         axes.plot(result.time, result.trespass, "-.", color=palette.AVOID, lw=2, label=label)
         axes.lines[-1].set_gid("trespass")
     mark_deadline(axes, result)
-    plain(axes, xlabel="time", ylabel=PERCENT, ylim=(-1.5, 103))
+    plain(axes, xlabel="time", ylabel=ylabel, ylim=(-1.5, 103))
     end = max(float(result.time[-1]), result.attrs.get("deadline", 0))
     axes.set_xlim(0, 1.025 * end or None)
     if len(axes.lines) > 1:
@@ -61,7 +64,7 @@ def _predictions(axes: Axes, result: xr.Dataset) -> None:
     steady, team = attrs.get("steady_containment"), attrs.get("team_containment")
     if steady is not None:
         axes.axhline(steady, ls=":", label=f"predicted steady value, {steady:.1f}%", **look)
-    if team is not None and "herder" in result.dims and abs(team - steady) >= _NOTABLE:
+    if None not in (team, steady) and "herder" in result.dims and abs(team - steady) >= _NOTABLE:
         label = f"the same for {canvas.counted(result.herders, 'separate herder')}, {team:.1f}%"
         axes.axhline(team, ls="-.", lw=1.2, color=palette.HERDER, label=label)
     if (planned := attrs.get("planned_containment")) is None:
@@ -70,4 +73,4 @@ def _predictions(axes: Axes, result: xr.Dataset) -> None:
         label = f"planned on average, {planned:.1f}%"
         axes.plot([0, attrs["deadline"]], [planned] * 2, lw=0.8, label=label, **look)
     else:
-        axes.plot(attrs["deadline"], planned, "*", ms=10, label=f"planned, {planned:.1f}%", **look)
+        axes.plot(attrs["deadline"], planned, "^", ms=7, label=f"planned, {planned:.1f}%", **look)

@@ -96,7 +96,11 @@ def _count_panel(axes: Axes, result: xr.Dataset) -> None:
         curve = result.reachable_containment.sel(design=design)
         if curve.notnull().any():
             axes.plot(
-                result["count"], curve, marker=".", label=f"{design} design", **curves.series(k)
+                result["count"],
+                curve,
+                marker=".",
+                label=f"{design} design, standing",
+                **curves.series(k),
             )
     marks: Any = (
         ("steady", "this scenario, standing", {"marker": "*", "ms": 13}),
@@ -107,7 +111,7 @@ def _count_panel(axes: Axes, result: xr.Dataset) -> None:
         if math.isfinite(held := _figure_of(result, f"{name}_containment")):
             look |= {"ls": "", "color": "k", "clip_on": False, "in_layout": False, "gid": name}
             axes.plot(result.herders, held, label=f"{label}: {held:.1f}%", **look)
-    title = "The most that standing herders hold"
+    title = "What a team can hold"
     curves.plain(axes, title=title, xlabel="herders", ylabel=curves.PERCENT)
     axes.set(ylim=(0, 103), xlim=(0, None))
     legend_below(axes)

@@ -15,6 +15,7 @@ from matplotlib.colors import to_rgba
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch, Rectangle
 from matplotlib.path import Path
+from matplotlib.patheffects import withStroke
 from matplotlib.transforms import Affine2D
 
 from herdflow.figures import palette, rulers
@@ -23,6 +24,7 @@ from herdflow.figures.sheet import Sheet, colour_bar, size_of
 from herdflow.figures.sizes import map_size
 
 _MOST_PIXELS = 512
+_MANY_CORNERS = 1000  # as in a scanned map, whose detail a thick outline would blot
 _WALL: Any = {"facecolor": palette.WALL, "edgecolor": palette.WALL_EDGE, "linewidth": 0.8}
 _AVOID: Any = {"facecolor": to_rgba(palette.AVOID, 0.2), "edgecolor": palette.AVOID, "hatch": "///"}
 _PATH: Any = {"color": palette.GUIDE, "linestyle": ":", "linewidth": 1.3}
@@ -93,6 +95,8 @@ class Scene:
             clockwise = [(left, bottom), (left, top), (right, top), (right, bottom), (left, bottom)]
             solid = _rings(np.r_[clockwise, [(np.nan, np.nan)], self.walls])
             look = _WALL | {"facecolor": to_rgba(palette.WALL, 0.4 if see_through else 1)}
+            if len(self.walls) > _MANY_CORNERS:
+                look["linewidth"] /= 2
             drawn.append(_shape(axes, solid, gid="walls", zorder=_WALLS, **look))
             axes.spines[:].set_color(palette.WALL)
         if self.goal_moves:
@@ -109,13 +113,17 @@ class Scene:
             by = [np.interp(time, result.path_time.values, along) - along[-1] for along in path]
             edge = self._tiled(edge.transformed(Affine2D().translate(*by)))
         look: Any = {"facecolor": "none", "edgecolor": palette.GOAL, "linewidth": _GOAL_WIDTH}
+        look["path_effects"] = [withStroke(linewidth=2 * _GOAL_WIDTH, foreground=palette.FLOOR)]
         return _shape(axes, edge, gid="goal", zorder=_GOAL, linestyle="--", **look)
 
     @cached_property
     def _goal_edge(self) -> Path:
         result, share = self.result, self.result.goal.values
-        tracer = contour_generator(result.goal_x.values, result.goal_y.values, share)
-        lines: Any = tracer.lines((share.min() + share.max()) / 2)
+        axes = result.goal_x.values, result.goal_y.values
+        if self.has_walls and not self.goal_moves:  # close it along the walls that cut it
+            share = np.pad(share, 1)
+            axes = tuple(np.pad(along, 1, "reflect", reflect_type="odd") for along in axes)
+        lines: Any = contour_generator(*axes, share).lines((share.min() + share.max()) / 2)
         return Path.make_compound_path(*map(Path, lines))
 
     def _tiled(self, path: Path) -> Path:

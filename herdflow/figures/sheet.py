@@ -11,6 +11,7 @@ import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.colors import PowerNorm
 from matplotlib.figure import Figure
 from matplotlib.legend import Legend
 from matplotlib.transforms import Bbox
@@ -114,4 +115,13 @@ def colour_bar(axes: Axes, shown: Any, **options: Any) -> None:
     width, height = size_of(axes)
     length = min(max(height, 0.5), 4) / height
     room = axes.inset_axes((1 + 0.1 / width, 1 - length, 0.13 / width, length))
+    if isinstance(shown.norm, PowerNorm):  # even steps of value would crowd at the top
+        even = np.linspace(0, 1, min(int(length * height / 0.45) + 2, 5))
+        options["ticks"] = [_rounded_down(value) for value in shown.norm.inverse(even)]
     axes.figure.colorbar(shown, cax=room, format="{x:.3g}", **options)
+
+
+def _rounded_down(value: float) -> float:
+    """To two digits."""
+    unit = 10.0 ** (np.floor(np.log10(value or 1)) - 1)
+    return value // unit * unit

@@ -10,7 +10,7 @@ from matplotlib.patches import Patch
 
 from herdflow.figures import tracks
 from herdflow.figures.canvas import COLOURS
-from herdflow.figures.palette import HERDER, TARGET
+from herdflow.figures.palette import FLOOR, HERDER, TARGET
 from herdflow.figures.scene import ON_FLOOR, OVER_WALLS, Scene, thinned
 from herdflow.figures.sheet import colour_bar, size_of
 
@@ -19,7 +19,7 @@ _MARKERS = {"target": ("o", 24, 4), "herder": ("D", 17, 6)}  # shape, ink an inc
 
 
 class States:
-    """Draws the frames of a run, all on one scale."""
+    """Draws the frames of a run. Those without a colour bar of their own share one scale."""
 
     def __init__(self, scene: Scene) -> None:
         self._scene, self._result = scene, scene.result
@@ -29,10 +29,11 @@ class States:
             for kind in MOST_MARKERS
             if result.sizes.get(kind, np.inf) > MOST_MARKERS[kind]
         }
+        self._palest = 0.0
         if "target" in self._peaks:  # early on, an even crowd should look pale
             share = result.get("floor", 1.0)
             even = float((result.desired_target_density * share).mean() / np.mean(share))
-            self._peaks["target"] = max(self._peaks["target"], 3 * even)
+            self._palest = 3 * even
         self._tracked = 0 < result.sizes.get("herder", 0) <= tracks.MOST_TRACKED
         arena = result.attrs.get("arena")
         self.view = scene.view if arena is None else np.maximum(arena + 0.04 * arena[0], scene.view)
@@ -71,7 +72,8 @@ class States:
         scene, result = self._scene, self._result
         artists = [scene.goal(axes, float(result.time[index]))]
         if "target" in self._peaks:
-            density, peak = self._density("target", index), self._peaks["target"]
+            density = self._density("target", index)
+            peak = max(density.max() if with_bar else self._peaks["target"], self._palest)
             artists.append(scene.image(axes, density, "target", vmax=peak))
             if with_bar:
                 colour_bar(axes, artists[-1])
@@ -91,7 +93,10 @@ class States:
         x, y = self._result[f"{kind}_position"][index].values.T
         marker, ink, largest = _MARKERS[kind]
         size = np.clip(ink * math.sqrt(math.prod(size_of(axes)) / max(len(x), 1)), 1, largest)
-        return axes.plot(x, y, marker, color=COLOURS[kind], ms=size, mew=0, zorder=OVER_WALLS + 1)
+        look: Any = {"ms": size, "mew": 0, "zorder": OVER_WALLS + 1}
+        if kind == "herder" and self._tracked:  # to stand out from the tracks
+            look |= {"ms": size + 1, "mew": 0.7, "mec": FLOOR}
+        return axes.plot(x, y, marker, color=COLOURS[kind], **look)
 
     def _herder_contours(self, axes: Axes, index: int) -> Any:
         return axes.contour(

@@ -68,6 +68,8 @@ def _end_panel(axes: Axes, result: xr.Dataset, keys: list[str]) -> None:
         axes.margins(x=0.5 / along.size)
     elif places.min() > 0 and places.max() > 30 * places.min():
         axes.set_xscale("log")
+    elif places.dtype.kind == "i":
+        axes.locator_params("x", integer=True)
 
 
 def _spread(count: int) -> list[int]:

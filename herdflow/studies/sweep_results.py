@@ -14,6 +14,7 @@ from herdflow.scenario.schema import DEFAULT_PERCENT
 from herdflow.storage.folder import replacing
 from herdflow.storage.netcdf import stamped, variable
 from herdflow.studies import variables
+from herdflow.studies.backdrops import with_first_ground
 from herdflow.studies.summaries import SERIES, time_to_goal
 from herdflow.studies.sweeping import Cells, Sweep
 
@@ -65,7 +66,8 @@ def gather(sweep: Sweep, cells: Cells) -> xr.Dataset:
     coords["seed"] = variables.seeds(sweep.base.run.seed, sweep.seeds)
     coords["time"] = variable("time", time, "time")
     vary = json.dumps(sweep.as_job()["vary"])
-    return stamped(xr.Dataset(found, coords), "sweep", sweep.base, vary=vary)
+    result = stamped(xr.Dataset(found, coords), "sweep", sweep.base, vary=vary)
+    return with_first_ground(result, sweep)
 
 
 def write_table(path: Path, result: xr.Dataset) -> None:

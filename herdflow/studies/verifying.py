@@ -17,6 +17,7 @@ from herdflow.planning.pushes import Pushes
 from herdflow.progress import Report
 from herdflow.scenario.loading import Scenario, from_text
 from herdflow.storage.netcdf import stamped, variable
+from herdflow.studies.backdrops import with_ground, with_ground_of
 
 CHECKS = "herders", "kff", "sharp"
 _DENSITIES = "herder_density", "target_density"
@@ -31,7 +32,7 @@ def verify_new(plan: Plan, report: Report) -> xr.Dataset:
     state = plan.start.density("herders"), plan.start.density("targets")
     with np.errstate(all="ignore"):
         found = verify_run(equation, *state, duration, lambda time: report(time / duration))
-    return _dataset(found, plan.scenario, plan.design)
+    return with_ground(_dataset(found, plan.scenario, plan.design), plan.problem)
 
 
 @reproducibly()
@@ -84,7 +85,8 @@ def verify_stored(result: xr.Dataset, name: str) -> xr.Dataset:
     )
     with np.errstate(all="ignore"):
         found = verify_frames(design, law, frames, pushes.actual)
-    return _dataset(found, scenario, design).assign_attrs(scenario=attrs["scenario"])
+    judged = _dataset(found, scenario, design).assign_attrs(scenario=attrs["scenario"])
+    return with_ground_of(judged, result)
 
 
 def _grid(result: xr.Dataset, scenario: Scenario) -> Grid:
