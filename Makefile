@@ -19,6 +19,7 @@ test-oldest: .venv-oldest/installed
 
 # Speed and memory. `make bench ONLY="step scale"` runs those modules of benchmarks/ alone.
 bench: .venv-demo/installed
+	.venv-demo/bin/python -m pip install --quiet --editable ".[rl]"
 	.venv-demo/bin/python -m benchmarks $(or $(ONLY),speed)
 
 # The ensembles behind the tables in docs/.
