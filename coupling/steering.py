@@ -1,17 +1,20 @@
 """From a reference density and the herders' positions to their velocities, u = ∇φ/ρ̂."""
 
 from abc import ABC, abstractmethod
+from functools import cached_property
 
 import numpy as np
 
+from continuum.compiling import compiled
 from continuum.physics.control import ControlLaw
 from continuum.space import stencils
 from continuum.space.box import Array
-from continuum.space.fourier import Convolution, gaussian_symbol, resample
+from continuum.space.fourier import Convolution, by_matrices, gaussian_symbol, resample
 from continuum.space.grid import Grid
 from coupling.estimate import counts_to_density, mesh_for
 from micro.loops.points import limit_speed
-from micro.loops.splines import gradient_at, sharpening, spread
+from micro.loops.splines import gradient_at, pad, sample, sharpening, spread, spread_on
+from micro.loops.threads import MIN_PARALLEL
 
 
 class Steering(ABC):
@@ -42,23 +45,52 @@ class PeriodicSteering(Steering):
         self._of_counts = Convolution(
             mesh, np.stack([sharpening(mesh), poisson]) * estimate, single=True
         )
-        self._of_reference = Convolution(mesh, poisson * gaussian if compensate else poisson)
-        # Feedback sees targets through the Gaussian, so the modes of its mesh are all that count.
-        self._target_mesh = coarse = mesh_for(mesh.box, law.bandwidth)
-        self._of_targets = Convolution(coarse, counts_to_density(coarse, law.design.target_mass))
+        self._of_reference = Convolution(
+            mesh,
+            poisson * gaussian if compensate else poisson,
+            single=law.feedback > 0,
+            source=law.design.grid.shape,
+        )
 
     def wanted(self, reference: Array) -> Array:
-        return self._of_reference(resample(reference, self.mesh.shape))
+        return self._of_reference(reference)
+
+    @cached_property
+    def _feedback(self) -> tuple[Grid, Convolution, Array]:
+        """A mesh, the correction by the targets' counts on it, and the result with no targets.
+
+        Feedback sees targets through the Gaussian, so the modes of its mesh are all that count.
+        """
+        law, design = self._law, self._law.design
+        mesh = mesh_for(self.mesh.box, law.bandwidth)
+        symbol = law.correction_symbol(mesh) * counts_to_density(mesh, design.target_mass)
+        without = design.herder_density + law.correction(np.zeros(design.grid.shape))
+        return mesh, Convolution(mesh, symbol, onto=design.grid.shape), without
 
     def corrected(self, targets: Array) -> Array:
-        design = self._law.design
-        density = self._of_targets(spread(self._target_mesh, targets)) / len(targets)
-        return design.herder_density + self._law.correction(resample(density, design.grid.shape))
+        mesh, of_counts, without = self._feedback
+        return without + of_counts(spread(mesh, targets) / len(targets))
 
     def steer(self, herders: Array, wanted: Array, max_speed: float) -> Array:
+        if (matrices := self._of_counts.matrices) and len(herders) < MIN_PARALLEL:
+            return _steer_at_once(herders, wanted, self.mesh.box.size, max_speed, *matrices)
         fields = self._of_counts(spread(self.mesh, herders))
         potential = len(herders) * wanted - fields[1]
         return limit_speed(gradient_at(self.mesh, potential, herders, fields[0]), max_speed)
+
+
+@compiled
+def _steer_at_once(
+    herders: Array, wanted: Array, size: Array, max_speed: float, *matrices: Array
+) -> Array:
+    """The same on a small mesh, where calls from Python would cost as much as the work."""
+    (nx, ny), out = wanted.shape, np.empty(herders.shape)
+    fields = by_matrices(spread_on(herders, nx, ny, size), *matrices)
+    for i in range(nx):
+        for j in range(ny):
+            fields[1, i, j] = len(herders) * wanted[i, j] - fields[1, i, j]
+    sample(0, len(herders), pad(fields[1]), pad(fields[0]), herders, size, out)
+    return limit_speed(out, max_speed)
 
 
 def _periodic_mesh(law: ControlLaw, compensate: bool) -> Grid:

@@ -9,7 +9,7 @@ import numpy as np
 from continuum.compiling import compiled
 from continuum.designs.design import Design
 from continuum.space.box import Array
-from continuum.space.fourier import reciprocal
+from continuum.space.fourier import gaussian_symbol, reciprocal
 from continuum.space.grid import Grid, Operator
 
 
@@ -48,6 +48,10 @@ class ControlLaw:
     def correction(self, target_density: Array) -> Array:
         """g Gσ∗(ρᵀ − ρ̄ᵀ)."""
         return self.feedback * self._smoothing(target_density - self.design.target_density)
+
+    def correction_symbol(self, mesh: Grid) -> Array:
+        """The symbol of its part in ρᵀ, on a periodic mesh."""
+        return self.feedback * gaussian_symbol(mesh, self.bandwidth, self.design.kernel)
 
     def project(self, field: Array) -> Array:
         """Π: the nearest density that has the design's mass on each piece."""

@@ -12,12 +12,19 @@ from continuum.compiling import compiled
 from continuum.space.box import Array
 
 if TYPE_CHECKING:
+    from continuum.physics.kernels import Kernel
     from continuum.space.grid import Grid
 
 # Up to these sides, matrix products beat FFTs.
 _MATRIX_SIDE = 48
+_SINGLE_MATRIX_SIDE = 72
 _PADDED_MATRIX_SIDE = 80
 _RESAMPLING_SIDE = 96
+_NEGLIGIBLE = 1e-8  # of a symbol's peak, in single precision
+
+Shape = tuple[int, int]
+Matrices = tuple[Array, Array, Array, Array, Array]
+"""A stack of symbols, the transforms along x and y, and the transforms back."""
 
 
 class Convolution:
@@ -25,29 +32,49 @@ class Convolution:
 
     A stack of symbols gives a stack of fields, from one forward transform. `single` allows single
     precision on small grids, where it halves the cost. Fields of a smaller `shape` than the grid's
-    are padded with zeros, and the result is cut back to it.
+    are padded with zeros, and the result is cut back to it. Or they are resampled: from the shape
+    `source` to the grid's, and from that `onto` another.
     """
 
     def __init__(
-        self, grid: Grid, symbol: Array, single: bool = False, shape: tuple[int, int] | None = None
+        self,
+        grid: Grid,
+        symbol: Array,
+        single: bool = False,
+        shape: Shape | None = None,
+        source: Shape | None = None,
+        onto: Shape | None = None,
     ) -> None:
-        self._whole = nx, ny = grid.shape
-        self._shape, self.symbol = shape or grid.shape, symbol
-        self._bases = None
-        if max(self._shape) <= (_PADDED_MATRIX_SIDE if shape else _MATRIX_SIDE):
-            kind = np.float32 if single and 1e-20 < abs(symbol).max() < 1e20 else np.float64
-            along_x, along_y = _hartley(nx)[:, : self._shape[0]], _hartley(ny)[: self._shape[1]]
-            bases = along_x, along_y, along_x.T, along_y.T
-            self._bases = [np.ascontiguousarray(basis, kind) for basis in bases]
-            mirrored = np.minimum(np.arange(ny), ny - np.arange(ny))
-            self._stack = np.ascontiguousarray(symbol[..., mirrored], kind).reshape(-1, nx, ny)
+        self._whole, self._shape, self.symbol = grid.shape, shape or grid.shape, symbol
+        self._source, self._onto = source or self._shape, onto or self._shape
+        single = single and 1e-20 < abs(symbol).max() < 1e20
+        side = _PADDED_MATRIX_SIDE if shape else _SINGLE_MATRIX_SIDE if single else _MATRIX_SIDE
+        is_small = max(self._shape) <= side and max(*self._source, *self._onto) <= _RESAMPLING_SIDE
+        self.matrices = self._as_matrices(single) if is_small else None
+        """What `by_matrices` takes, on a small grid."""
+
+    def _as_matrices(self, single: bool) -> Matrices:
+        nx, ny = self._whole
+        stack = self.symbol[..., np.minimum(np.arange(ny), ny - np.arange(ny))].reshape(-1, nx, ny)
+        counts = ~(abs(stack) < single * _NEGLIGIBLE * abs(stack).max((1, 2), keepdims=True))
+        modes = np.flatnonzero(counts.any((0, 2))), np.flatnonzero(counts.any((0, 1)))
+        there, back = [], []
+        for axis, n in enumerate(self._shape):
+            basis = _hartley(self._whole[axis])[modes[axis], :n]
+            there.append(basis @ _resampling_matrix(self._source[axis], n))
+            back.append(_resampling_matrix(n, self._onto[axis]) @ basis.T)
+        arrays = stack[:, modes[0]][..., modes[1]], there[0], there[1].T, back[0], back[1].T
+        a, b, c, d, e = (np.ascontiguousarray(x, np.float32 if single else float) for x in arrays)
+        return a, b, c, d, e
 
     def __call__(self, field: Array) -> Array:
-        if self._bases is not None:
-            stack = _by_matrices(np.ascontiguousarray(field), self._stack, *self._bases)
+        if self.matrices is not None:
+            stack = by_matrices(np.ascontiguousarray(field), *self.matrices)
             return stack if self.symbol.ndim == 3 else stack[0]
         if self._shape == self._whole:
-            return fft.irfft2(fft.rfft2(field) * self.symbol, self._shape, overwrite_x=True)
+            spectrum = fft.rfft2(resample(field, self._shape)) * self.symbol
+            out = fft.irfft2(spectrum, self._shape, overwrite_x=True)
+            return out if self._onto == self._shape else resample(out, self._onto)
         (nx, ny), (rows, columns) = self._whole, self._shape
         spectrum = fft.fft(fft.rfft(field, ny), nx, -2, overwrite_x=True) * self.symbol
         spectrum = fft.ifft(spectrum, axis=-2, overwrite_x=True)[..., :rows, :]
@@ -61,12 +88,12 @@ def _hartley(n: int) -> Array:
 
 
 @compiled
-def _by_matrices(
+def by_matrices(
     field: Array, symbols: Array, along_x: Array, along_y: Array, back_x: Array, back_y: Array
 ) -> Array:
     spectrum = np.dot(np.dot(along_x, field.astype(along_x.dtype)), along_y)
     product = np.empty_like(spectrum)
-    out = np.empty((len(symbols), field.shape[0], field.shape[1]), symbols.dtype)
+    out = np.empty((len(symbols), back_x.shape[0], back_y.shape[1]), symbols.dtype)
     for k in range(len(symbols)):
         for i in range(spectrum.shape[0]):
             for j in range(spectrum.shape[1]):
@@ -75,9 +102,10 @@ def _by_matrices(
     return out
 
 
-def gaussian_symbol(grid: Grid, bandwidth: float) -> Array:
-    """exp(−σ²|q|²/2), the periodic Gaussian of unit mass."""
-    return np.exp(-0.5 * (bandwidth * grid.wave_numbers) ** 2)
+def gaussian_symbol(grid: Grid, bandwidth: float, signs: Kernel | None = None) -> Array:
+    """exp(−σ²|q|²/2), the periodic Gaussian of unit mass, or that with the signs of a kernel."""
+    sign = np.sign(signs.symbol(grid)) if signs else 1
+    return sign * np.exp(-0.5 * (bandwidth * grid.wave_numbers) ** 2)
 
 
 def difference_laplacian(grid: Grid) -> Array:

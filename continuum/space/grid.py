@@ -158,8 +158,7 @@ class Grid:
 
     def smoothing(self, bandwidth: float, signs: Kernel | None = None) -> Operator:
         """ρ ↦ Gσ∗ρ. Each wave may take the sign that a kernel's Ŵ has for it."""
-        sign = np.sign(signs.symbol(self)) if signs else 1
-        return fourier.Convolution(self, sign * fourier.gaussian_symbol(self, bandwidth))
+        return fourier.Convolution(self, fourier.gaussian_symbol(self, bandwidth, signs))
 
     def convolution(self, kernel: Kernel, divisor: float = 1.0) -> Operator:
         """From the `masses` of a density ρ to W∗ρ/divisor. It is its own adjoint."""

@@ -1,10 +1,11 @@
 """Forces by the direct sum over pairs."""
 
 import math
+from typing import Any
 
 import numpy as np
 
-from continuum.compiling import compiled
+from continuum.compiling import compiled, inlined
 from continuum.physics.kernels import Kernel
 from continuum.space.box import Array, Box
 from micro.forces.checking import is_faint
@@ -57,7 +58,7 @@ class _Tables:
     a smooth field, which is tabulated on one quadrant of the box."""
 
     def __init__(self, kernel: Kernel, box: Box) -> None:
-        self._box, self._end = box, min(kernel.reach, 0.501 * math.hypot(*box.size))
+        self._box, self._end = box, float(min(kernel.reach, 0.501 * math.hypot(*box.size)))
         self._table = tabulate(kernel, self._end)
         felt = kernel.rings != 0 and kernel.reach > box.shorter / 2
         self._far = _tabulate_far(kernel, box) if felt else None
@@ -66,10 +67,9 @@ class _Tables:
             self.error += _table_error(self._far, kernel, box)
 
     def __call__(self, herders: Array, targets: Array) -> Array:
-        out = nearest_images(self._table, self._end, self._box, herders, targets)
-        if self._far is not None:
-            arguments = self._far, herders, targets, self._box.size, out
-            in_slices(_add_far, len(targets), *arguments, work=len(herders) * len(targets) // 10)
+        out, work = np.empty(targets.shape), len(herders) * len(targets) // 20
+        tables = self._table, self._end, self._far, self._box.size
+        in_slices(_look_up, len(targets), *tables, herders, targets, out, work=work)
         return out
 
 
@@ -91,25 +91,50 @@ def _table_error(table: Array, kernel: Kernel, box: Box) -> float:
     cells = np.array(table.shape[:2]) - 1
     probes = np.stack(np.meshgrid(*(np.linspace(0, n - 1, 12).round() for n in cells)), -1)
     points = ((probes + 0.5) / cells * box.size / 2).reshape(-1, 2)
-    found = np.zeros(points.shape)
-    _add_far(0, len(points), table, np.zeros((1, 2)), points, box.size, found)
+    found, nothing = np.empty(points.shape), np.zeros((2, 2), np.float32)
+    _look_up(0, len(points), nothing, 1.0, table, box.size, np.zeros((1, 2)), points, found)
     return float(abs(found - kernel.far_force(points, box)).max())
 
 
 @compiled
-def _add_far(
-    start: int, stop: int, table: Array, herders: Array, targets: Array, size: Array, out: Array
+def _look_up(
+    start: int,
+    stop: int,
+    near: Array,
+    end: float,
+    far: Array | None,
+    size: Array,
+    herders: Array,
+    targets: Array,
+    out: Array,
 ) -> None:
+    nearest_images(near, end, size, herders, targets[start:stop], out[start:stop])
+    if far is not None:
+        _add_far(far, size, herders, targets[start:stop], out[start:stop])
+
+
+@inlined
+def _add_far(table: Array, size: Array, herders: Array, targets: Array, out: Array) -> None:
     nx, ny = table.shape[0] - 1, table.shape[1] - 1
-    for k in range(start, stop):
+    per_x, per_y = 1 / size[0], 1 / size[1]
+    for k in range(len(targets)):
+        fx = fy = 0.0
         for h in range(len(herders)):
-            dx = (herders[h, 0] - targets[k, 0]) * (1 / size[0])
-            dy = (herders[h, 1] - targets[k, 1]) * (1 / size[1])
+            dx = (herders[h, 0] - targets[k, 0]) * per_x
+            dy = (herders[h, 1] - targets[k, 1]) * per_y
             dx, dy = np.rint(dx) - dx, np.rint(dy) - dy
             x, y = 2 * nx * abs(dx), 2 * ny * abs(dy)
-            i, j = int(x if x < nx else nx - 1), int(y if y < ny else ny - 1)
-            a, b = x - i, y - j
-            for axis, offset in ((0, dx), (1, dy)):
-                low = table[i, j, axis] * (1 - b) + table[i, j + 1, axis] * b
-                high = table[i + 1, j, axis] * (1 - b) + table[i + 1, j + 1, axis] * b
-                out[k, axis] += math.copysign(1.0, offset) * (low * (1 - a) + high * a)
+            i, j = np.uint32(x if x < nx else nx - 1), np.uint32(y if y < ny else ny - 1)
+            fx += math.copysign(1.0, dx) * _between(table, i, j, 0, x - i, y - j)
+            fy += math.copysign(1.0, dy) * _between(table, i, j, 1, x - i, y - j)
+        out[k, 0] += fx
+        out[k, 1] += fy
+
+
+@inlined
+def _between(table: Array, i: Any, j: Any, axis: int, a: float, b: float) -> float:
+    """Bilinear interpolation. The indices are unsigned, which spares a test of their sign."""
+    right, above = i + np.uint32(1), j + np.uint32(1)
+    low = table[i, j, axis] + b * (table[i, above, axis] - table[i, j, axis])
+    high = table[right, j, axis] + b * (table[right, above, axis] - table[right, j, axis])
+    return low + a * (high - low)

@@ -9,19 +9,22 @@ from functools import cached_property
 import numpy as np
 from scipy import fft
 
+from continuum.compiling import compiled
 from continuum.physics.kernels import Kernel
 from continuum.physics.profile import SMOOTH
 from continuum.space.box import Array, Box
+from continuum.space.fourier import by_matrices
 from continuum.space.grid import Grid
 from micro.forces.checking import SpotCheck, is_faint
 from micro.forces.direct import DirectForces
-from micro.forces.pairs import NearPairs
+from micro.forces.pairs import NearPairs, add_near
 from micro.forces.precise_sum import PreciseForces
 from micro.forces.splitting import LongRange, ShortRange
 from micro.loops.points import as_points
 from micro.loops.sorting import sort_by_tile, unsort
-from micro.loops.splines import gradient_at, sharpening, spread
-from micro.loops.threads import each_on, together
+from micro.loops.splines import gradient_at, pad, sample, sharpening, spread, spread_on
+from micro.loops.strips import Layout, arrange
+from micro.loops.threads import MIN_PARALLEL, each_on, together
 
 _CUTOFF_CELLS = 4
 _GAP_CELLS = 8  # beyond a wall, so that neither a spline nor a near pair wraps round
@@ -92,11 +95,16 @@ class MeshForces:
         self._near = NearPairs(self._short, torus, self._cutoff, herders)
         self._tiles = max(1, nx // 32), max(1, ny // 32)
         self._patches: dict[int, MeshForces] = {}
+        matrices = self._potential and self._potential.matrices
+        self._at_once = matrices and (torus.size, *self._near.tables, *matrices)
 
     def __call__(self, herders: Array, targets: Array) -> Array:
         herders, targets = as_points(herders), as_points(targets)
         if self._has_jump or (self._blurs and len(herders) * len(targets) <= _FEW_PAIRS):
             return self._direct(herders, targets)
+        if self._at_once and len(herders) <= _CROWD and len(targets) < MIN_PARALLEL:
+            out, most = _sum_at_once(herders, targets, *self._at_once)
+            return self._vetted(out, herders, targets, self._aliasing * most)
         if len(herders) + len(targets) < _SORT_FROM:
             return self._sum(herders, targets)
         (herders, _, _), (targets, places, _) = together(
@@ -125,6 +133,9 @@ class MeshForces:
         skipped = self._near.add(strips, targets, out, _CROWD if refines else _EVERY)
         if refines and (crowded := np.flatnonzero(skipped)).size:
             out[crowded] += self._crowds(herders, strips, targets[crowded], skipped[crowded])
+        return self._vetted(out, herders, targets, aliasing)
+
+    def _vetted(self, out: Array, herders: Array, targets: Array, aliasing: float) -> Array:
         if len(herders) * len(targets) <= _CHEAP_PAIRS:
             if is_faint(out, self._rounding * len(herders) + aliasing):
                 return self._direct(herders, targets)
@@ -179,6 +190,28 @@ class MeshForces:
         if size not in self._patches:
             self._patches[size] = MeshForces(self._short, Box(side, side), size, self._depth + 1)
         return self._patches[size]
+
+
+@compiled
+def _sum_at_once(
+    herders: Array,
+    targets: Array,
+    size: Array,
+    layout: Layout,
+    table: Array,
+    scale: float,
+    *matrices: Array,
+) -> tuple[Array, float]:
+    """For few agents, in one call from Python: the forces, and the most herders in a cell."""
+    counts = spread_on(herders, matrices[1].shape[1], matrices[2].shape[0], size)
+    out, skipped = np.empty(targets.shape), np.empty(0, np.int32)
+    sample(0, len(targets), pad(by_matrices(counts, *matrices)[0]), None, targets, size, out)
+    strips = arrange(herders, layout)
+    add_near(0, len(targets), strips, (layout, table, scale), targets, _EVERY, out, skipped)
+    most = 0.0
+    for count in counts.ravel():
+        most = count if count > most else most
+    return out, most
 
 
 def _between_splines(symbol: Array, grid: Grid) -> Array:

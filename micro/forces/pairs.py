@@ -69,15 +69,6 @@ class NearPairs:
         return skipped
 
 
-def nearest_images(table: Array, end: float, box: Box, herders: Array, targets: Array) -> Array:
-    """The push on each target from the nearest image of every herder."""
-    columns = np.zeros((2, len(herders) + LANES))
-    columns[:, : len(herders)] = herders.T
-    out, work = np.empty((len(targets), 2)), len(herders) * len(targets) // 40
-    in_slices(_all_pairs, len(targets), columns, table, end, targets, box.size, out, work=work)
-    return out
-
-
 @inlined
 def _push(dx: Any, dy: Any, table: Array, scale: float, count: int) -> tuple:
     """The push of the first `count` of eight pairs, with `scale` rows of the table to a length."""
@@ -120,20 +111,16 @@ def add_near(
             result[k, 1] -= total(fy)
 
 
-@compiled
-def _all_pairs(
-    start: int,
-    stop: int,
-    columns: Array,
-    table: Array,
-    end: float,
-    targets: Array,
-    size: Array,
-    out: Array,
+@inlined
+def nearest_images(
+    table: Array, end: float, size: Array, herders: Array, targets: Array, out: Array
 ) -> None:
-    scale, second, width, height = (len(table) - 1) / end, columns.shape[1], size[0], size[1]
-    count = second - LANES
-    for k in range(start, stop):
+    """The push on each target from the nearest image of every herder."""
+    count, second, scale = len(herders), len(herders) + LANES, (len(table) - 1) / end
+    columns, width, height = np.zeros((2, second)), size[0], size[1]
+    for h in range(count):
+        columns[0, h], columns[1, h] = herders[h, 0], herders[h, 1]
+    for k in range(len(targets)):
         fx = fy = single(repeat(0.0))
         for at in range(0, count, LANES):
             dx, dy = load(columns, at) - targets[k, 0], load(columns, second + at) - targets[k, 1]

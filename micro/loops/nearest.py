@@ -1,4 +1,8 @@
-"""The herder that is nearest to each target."""
+"""The herder that is nearest to each target.
+
+The targets are halved again and again, and each half keeps only the herders that could be nearest
+to one of its own. Agents are columns (x, y, index) of 32-bit integers that wrap round with the box.
+"""
 
 import math
 
@@ -6,10 +10,11 @@ import numpy as np
 
 from continuum.compiling import compiled, inlined
 from continuum.space.box import Array
-from micro.loops.simd import LANES, apart, least
-from micro.loops.strips import arrange, in_units, layout_for, place, run_from
+from micro.loops.simd import LANES, apart, lane, repeat, single, where_less
+from micro.loops.strips import in_units
 
-_PAIRS_TO_AN_AGENT = 300  # that can be tried in the time that strips take for it
+_FEW_TARGETS, _FEW_HERDERS = 64, 16
+_MOST_HALVINGS = 66
 
 
 @inlined
@@ -29,67 +34,116 @@ def squared(points: Array, i: int, others: Array, j: int, period: Array) -> floa
 def nearest_herders(
     herders: Array, targets: Array, size: Array, period: Array, within: float
 ) -> Array:
-    """Each target's nearest herder `within` a distance, or -1.
-
-    It searches ever wider strips for the targets that are left, and at last tries all herders.
-    """
-    owners, left, count = np.empty(len(targets), np.int64), np.empty(len(targets), np.int64), 0
-    for k in range(len(targets)):
-        owners[k], left[k], count = -1, k, k + 1
-    reach = 1.2 * math.sqrt(size[0] * size[1] / max(len(herders), 1))
-    while count * len(herders) > _PAIRS_TO_AN_AGENT * (count + len(herders)):
-        if 3 * reach >= min(size[0], size[1]):
-            break
-        width, height = min(period[0], size[0] + reach), min(period[1], size[1] + reach)
-        layout = layout_for(width, height, reach)
-        (columns, starts), tried, count = arrange(herders, layout), count, 0
-        limit, second = np.float32((min(reach, within) * layout[4]) ** 2), columns.shape[1]
-        for k in left[:tried]:
-            first, x, y = place(layout, targets[k, 0], targets[k, 1])
-            (start, end), best, nearest = run_from(starts, first), limit, -1
-            for at in range(start, end, LANES):
-                dx, dy = apart(columns, at, x), apart(columns, second + at, y)
-                square, lane = least(dx * dx + dy * dy, end - at)
-                nearest = at + lane if square < best else nearest
-                best = min(square, best)
-            owners[k], left[count] = columns[2, nearest] if nearest >= 0 else -1, k
-            count += nearest < 0
-        count, reach = count if reach < within else 0, 2.5 * reach
+    """Each target's nearest herder `within` a distance, or -1."""
     width, height = min(period[0], 4 * size[0]), min(period[1], 4 * size[1])
-    _try_all(herders, targets, left[:count], width, height, within, owners)
-    return owners
+    reach, stretch = min(within, width + height) * 2.0**32 / width, np.float32(height / width)
+    rivals = _columns(herders, width, height, 5 * len(herders))
+    points = _columns(targets, width, height, len(targets) + LANES)
+    owners, squares = np.empty(len(targets), np.int64), np.empty(len(herders), np.float32)
+    parts, waiting = np.empty((_MOST_HALVINGS, 4), np.int64), 0  # ranges of points and of rivals
+    start, stop, first, last = 0, len(targets), 0, len(herders)
+    while True:
+        if last - first > _FEW_HERDERS and stop > start:
+            x, wide = _extent(points[0, start:stop])
+            y, tall = _extent(points[1, start:stop])
+            if 2 * last - first <= rivals.shape[1]:
+                radius = math.hypot(wide, tall * stretch) / 2 + 2
+                first, last = _sift(rivals, first, last, x, y, stretch, radius, reach, squares)
+            if stop - start > _FEW_TARGETS and wide + tall > 0:
+                axis = int(tall * stretch > wide)
+                middle = _halve(points, start, stop, axis, y if axis else x)
+                part, waiting = parts[waiting], waiting + 1
+                part[0], part[1], part[2], part[3], stop = middle, stop, first, last, middle
+                continue
+        _try_all(points, start, stop, rivals, first, last, stretch, reach, owners)
+        if not waiting:
+            return owners
+        part, waiting = parts[waiting - 1], waiting - 1
+        start, stop, first, last = part[0], part[1], part[2], part[3]
+
+
+@inlined
+def _columns(points: Array, width: float, height: float, room: int) -> Array:
+    out, per_x, per_y = np.empty((3, room), np.int32), 2.0**32 / width, 2.0**32 / height
+    for k in range(len(points)):
+        out[0, k], out[1, k] = in_units(points[k, 0], per_x), in_units(points[k, 1], per_y)
+        out[2, k] = k
+    return out
+
+
+@inlined
+def _extent(values: Array) -> tuple[int, int]:
+    """Their middle and their span."""
+    low = high = values[0]
+    for k in range(len(values)):
+        low, high = min(low, values[k]), max(high, values[k])
+    return (np.int64(low) + high) // 2, np.int64(high) - low  # type: ignore[return-value]
+
+
+@inlined
+def _sift(
+    rivals: Array,
+    first: int,
+    last: int,
+    x: int,
+    y: int,
+    stretch: float,
+    radius: float,
+    reach: float,
+    squares: Array,
+) -> tuple[int, int]:
+    """Append those of a range that can be nearest to some point of a disc, and give their range."""
+    xs, ys, names = rivals[0, first:], rivals[1, first:], rivals[2, first:]
+    bits, least = squares.view(np.int32), np.int32(2**31 - 1)  # integers compare faster
+    for h in range(last - first):
+        dx, dy = np.float32(np.int32(xs[h] - x)), np.float32(np.int32(ys[h] - y)) * stretch
+        squares[h] = dx * dx + dy * dy
+    for h in range(last - first):
+        least = min(least, bits[h])
+    nearest = math.sqrt(np.int32(least).view(np.float32))
+    limit, end = np.float32(1.0001 * (min(nearest + radius, reach) + radius) ** 2), last - first
+    for h in range(last - first):
+        at = np.uint64(end)
+        xs[at], ys[at], names[at] = xs[h], ys[h], names[h]
+        end += squares[h] <= limit
+    return last, first + end
+
+
+@inlined
+def _halve(points: Array, start: int, stop: int, axis: int, middle: int) -> int:
+    """Put the points up to the middle first, and give the place of the next."""
+    keys, others, names = points[axis, start:], points[1 - axis, start:], points[2, start:]
+    lower = 0
+    for k in range(stop - start):
+        at, key = np.uint64(lower), keys[k]
+        keys[k], keys[at] = keys[at], key
+        others[k], others[at] = others[at], others[k]
+        names[k], names[at] = names[at], names[k]
+        lower += key <= middle
+    return start + lower
 
 
 @inlined
 def _try_all(
-    herders: Array,
-    targets: Array,
-    chosen: Array,
-    width: float,
-    height: float,
-    within: float,
+    points: Array,
+    start: int,
+    stop: int,
+    rivals: Array,
+    first: int,
+    last: int,
+    stretch: float,
+    reach: float,
     owners: Array,
 ) -> None:
-    """Coordinates are 32-bit integers that wrap round with the box, so the loop is vectorised."""
-    per_x, per_y, count = 2.0**32 / width, 2.0**32 / height, len(chosen)
-    xs, ys, nearest = (
-        np.empty(count, np.int32),
-        np.empty(count, np.int32),
-        np.empty(count, np.int32),
-    )
-    best, stretch = np.empty(count, np.float32), np.float32((height / width) ** 2)
-    for k in range(count):
-        xs[k], ys[k] = (
-            in_units(targets[chosen[k], 0], per_x),
-            in_units(targets[chosen[k], 1], per_y),
-        )
-        best[k], nearest[k] = (min(within, width + height) * per_x) ** 2, -1
-    for h in range(len(herders)):
-        x, y, name = in_units(herders[h, 0], per_x), in_units(herders[h, 1], per_y), np.int32(h)
-        for k in range(count):
-            dx, dy = np.float32(np.int32(xs[k] - x)), np.float32(np.int32(ys[k] - y))
-            square, so_far = dx * dx + stretch * dy * dy, best[k]
-            nearest[k] = name if square < so_far else nearest[k]
-            best[k] = square if square < so_far else so_far
-    for k in range(count):
-        owners[chosen[k]] = nearest[k]
+    xs, ys, second = rivals[0, first:last], rivals[1, first:last], points.shape[1]
+    for at in range(start, stop, LANES):
+        best, turn = single(repeat(reach * reach)), single(repeat(-1.0))
+        nearest = turn
+        for h in range(len(xs)):
+            dx, dy = apart(points, at, xs[h]), apart(points, second + at, ys[h]) * stretch
+            square, turn = dx * dx + dy * dy, turn + 1
+            nearest = where_less(square, best, turn, nearest)
+            best = where_less(square, best, square, best)
+        for k in range(min(LANES, stop - at)):
+            found = int(lane(nearest, k))
+            owners[points[2, at + k]] = rivals[2, first + found] if found >= 0 else -1

@@ -45,11 +45,6 @@ def _repeat(builder: Any, scalar: Any) -> Any:
     return _shuffle(builder, builder.insert_element(empty, scalar, _INDEX(0)), [0] * LANES)
 
 
-def _is_head(builder: Any, count: Any) -> Any:
-    limit = _repeat(builder, builder.trunc(count, _INDEX))
-    return builder.icmp_signed("<", ir.Constant(_INDICES, list(range(LANES))), limit)
-
-
 def _address(context: Any, builder: Any, kind: Any, array: Any, index: Any) -> Any:
     return builder.gep(context.make_array(kind)(context, builder, array).data, [index])
 
@@ -104,28 +99,12 @@ def apart(_: Any, array: Any, index: Any, whole: Any) -> Typed:
     return Vector(types.float32)(array, types.intp, types.int32), code
 
 
-@_operation(lambda vector, count: (vector[:count].min(), vector[:count].argmin()))
-def least(_: Any, vector: Any, count: Any) -> Typed:
-    """The least of the first `count` single-precision lanes, none negative, and its lane.
-
-    The lane's number takes the place of its last three bits.
-    """
-    result = types.Tuple([types.float32, types.intp])
-
+@_operation(lambda left, right, then, otherwise: np.where(left < right, then, otherwise))
+def where_less(_: Any, left: Any, right: Any, then: Any, otherwise: Any) -> Typed:
     def code(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        bits = builder.and_(builder.bitcast(args[0], _INDICES), _repeat(builder, _INDEX(-LANES)))
-        keys = builder.or_(bits, ir.Constant(_INDICES, list(range(LANES))))
-        keys = builder.select(_is_head(builder, args[1]), keys, _repeat(builder, _INDEX(2**31 - 1)))
-        for half in (4, 2, 1):
-            other = _shuffle(builder, keys, [k ^ half for k in range(LANES)])
-            keys = builder.select(builder.icmp_signed("<", keys, other), keys, other)
-        key = builder.extract_element(keys, _INDEX(0))
-        which = builder.zext(
-            builder.and_(key, _INDEX(LANES - 1)), context.get_value_type(types.intp)
-        )
-        return context.make_tuple(builder, result, [builder.bitcast(key, ir.FloatType()), which])
+        return builder.select(builder.fcmp_ordered("<", *args[:2]), *args[2:])
 
-    return result(vector, types.int64), code
+    return then(left, right, then, otherwise), code
 
 
 @_operation(lambda scalar: np.full(LANES, scalar))
@@ -173,7 +152,9 @@ def head(_: Any, vector: Any, count: Any) -> Typed:
     """The first `count` lanes, and zeros."""
 
     def code(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        return builder.select(_is_head(builder, args[1]), args[0], ir.Constant(args[0].type, None))
+        limit = _repeat(builder, builder.trunc(args[1], _INDEX))
+        kept = builder.icmp_signed("<", ir.Constant(_INDICES, list(range(LANES))), limit)
+        return builder.select(kept, args[0], ir.Constant(args[0].type, None))
 
     return vector(vector, types.int64), code
 

@@ -47,7 +47,7 @@ def sharpening(grid: Grid) -> Array:
 
 def spread(grid: Grid, points: Array) -> Array:
     """The number of agents in each cell, blurred by the spline."""
-    return _spread(points, *grid.shape, grid.box.width, grid.box.height)
+    return spread_on(points, *grid.shape, grid.box.size)
 
 
 def gradient_at(grid: Grid, field: Array, points: Array, over: Array | None = None) -> Array:
@@ -55,9 +55,8 @@ def gradient_at(grid: Grid, field: Array, points: Array, over: Array | None = No
 
     It is divided by the value of the field `over`, blurred alike, if one is given.
     """
-    out, box = np.empty((len(points), 2)), grid.box
-    divisor = None if over is None else _padded(over)
-    in_slices(_sample, len(points), _padded(field), divisor, points, box.width, box.height, out)
+    out, divisor = np.empty((len(points), 2)), None if over is None else pad(over)
+    in_slices(sample, len(points), pad(field), divisor, points, grid.box.size, out)
     return out
 
 
@@ -88,8 +87,8 @@ def _weights(pieces: Array, fraction: float) -> tuple:
 
 
 @compiled
-def _spread(points: Array, nx: int, ny: int, width: float, height: float) -> Array:
-    stride = ny + ORDER
+def spread_on(points: Array, nx: int, ny: int, size: Array) -> Array:
+    stride, width, height = ny + ORDER, size[0], size[1]
     padded = np.zeros((nx + ORDER, stride))
     first, past = np.empty((2, _BATCH), np.int32), np.empty((2, _BATCH))
     for start in range(0, len(points), _BATCH):
@@ -114,7 +113,8 @@ def _spread(points: Array, nx: int, ny: int, width: float, height: float) -> Arr
 
 
 @compiled
-def _padded(field: Array) -> Array:
+def pad(field: Array) -> Array:
+    """The field as `sample` takes it."""
     nx, ny = field.shape
     out = np.empty((nx + ORDER, ny + ORDER), np.float32)
     for i in range(nx + ORDER):
@@ -127,17 +127,17 @@ def _padded(field: Array) -> Array:
 
 
 @compiled
-def _sample(
+def sample(
     start: int,
     stop: int,
     padded: Array,
     divisor: Array | None,
     points: Array,
-    width: float,
-    height: float,
+    size: Array,
     out: Array,
 ) -> None:
     nx, ny, stride = padded.shape[0] - ORDER, padded.shape[1] - ORDER, padded.shape[1]
+    width, height = size[0], size[1]
     first, past = np.empty((2, _BATCH), np.int32), np.empty((2, _BATCH), np.float32)
     # For each point: weights and slopes along x, then along y. A pass of their own keeps both
     # loops within the processor's registers.

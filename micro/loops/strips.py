@@ -19,10 +19,9 @@ _UNITS = 2.0**28  # likewise
 Layout = tuple[int, int, float, float, float]
 """The numbers of strips and of bins, the box's width and height, and the units to a length."""
 Strips = tuple[Array, Array]
-"""Rows of x, y and the herder's index, and where each bin starts in them."""
+"""Rows of x and y, and where each bin starts in them."""
 
 
-@compiled
 def layout_for(width: float, height: float, within: float) -> Layout:
     """For runs that hold all `within` a distance, of at most a third of the shorter side."""
     strips, bins = max(int(width / within), 3), max(int(height / within * _BINS), 3 * _BINS)
@@ -82,7 +81,7 @@ def arrange(herders: Array, layout: Layout) -> Strips:
     for key in range(len(starts)):
         running += starts[key]
         starts[key] = running
-    columns = np.zeros((3, 3 * count + LANES), np.int32)
+    columns = np.zeros((2, 3 * count + LANES), np.int32)
     for k in range(count):
         own, x = np.int64(items[k, 0]), _cell(herders[items[k, 2], 0], width, strips)[1]
         for step, strip in enumerate(_three_strips(own, strips)):
@@ -90,5 +89,5 @@ def arrange(herders: Array, layout: Layout) -> Strips:
             at = np.uint64(starts[slot])
             starts[slot] += 1
             columns[0, at] = in_units(x + (strip - (own + step - 1)) * (width / strips), units)
-            columns[1, at], columns[2, at] = items[k, 3], items[k, 2]
+            columns[1, at] = items[k, 3]
     return columns, starts
