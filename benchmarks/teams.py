@@ -1,11 +1,11 @@
 """`team_containment` against the agents' own mean, in runs that are long enough to settle."""
 
-import warnings
 from typing import Any
 
 import numpy as np
 
 from benchmarks.common import on_all_cores, prepared, table
+from herdflow.errors import collected
 
 FIELD = {
     "domain.size": [300, 200],
@@ -32,13 +32,15 @@ CASES = {
 }
 
 
-def figures(name: str, overrides: dict[str, Any]) -> list[float | None]:
-    warnings.simplefilter("ignore")
-    plan, simulation = prepared(name, overrides)
+def figures(name: str, overrides: dict[str, Any]) -> list[str]:
+    with collected() as notes:
+        plan, simulation = prepared(name, overrides)
     times = plan.scenario.run.duration * np.linspace(0.5, 1, 51)
     frames = (simulation.frame(time)["target_position"] for time in times)
     held = np.mean([plan.problem.region.contains(frame, plan.box) for frame in frames])
-    return [plan.steady_containment, plan.team_containment, 100 * float(held)]
+    percentages = plan.steady_containment, plan.team_containment, 100 * float(held)
+    is_early = any("settling time" in note for note in notes)
+    return [*(f"{value:.1f}" for value in percentages), "yes" if is_early else ""]
 
 
 if __name__ == "__main__":
@@ -50,6 +52,6 @@ if __name__ == "__main__":
     found = on_all_cores(figures, jobs)
     table(
         "Percent in the goal; the agents' is the mean over the later half of a run",
-        ["case", "herders", "density", "`team_containment`", "agents"],
-        ([*job, *(f"{value:.1f}" for value in found[job])] for job in jobs),
+        ["case", "herders", "density", "`team_containment`", "agents", "warned as unsettled"],
+        ([*job, *found[job]] for job in jobs),
     )

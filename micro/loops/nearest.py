@@ -13,7 +13,7 @@ from continuum.space.box import Array
 from micro.loops.simd import LANES, apart, lane, repeat, single, where_less
 from micro.loops.strips import in_units
 
-_FEW_TARGETS, _FEW_HERDERS = 64, 16
+_FEW_TARGETS, _FEW_HERDERS, _FEW_PAIRS = 64, 16, 300_000
 _MOST_HALVINGS = 66
 
 
@@ -42,8 +42,9 @@ def nearest_herders(
     owners, squares = np.empty(len(targets), np.int64), np.empty(len(herders), np.float32)
     parts, waiting = np.empty((_MOST_HALVINGS, 4), np.int64), 0  # ranges of points and of rivals
     start, stop, first, last = 0, len(targets), 0, len(herders)
+    is_crowd = len(targets) * len(herders) > _FEW_PAIRS
     while True:
-        if last - first > _FEW_HERDERS and stop > start:
+        if is_crowd and last - first > _FEW_HERDERS:
             x, wide = _extent(points[0, start:stop])
             y, tall = _extent(points[1, start:stop])
             if 2 * last - first <= rivals.shape[1]:
