@@ -10,6 +10,7 @@ from pathlib import Path
 
 import numpy as np
 import xarray as xr
+from matplotlib.colors import LinearSegmentedColormap
 from PIL import Image
 
 from herdflow.errors import RunError, warn
@@ -78,11 +79,32 @@ def _pictures(
 
 
 def _gif(pictures: Iterator[Image.Image], path: Path, fps: int) -> None:
-    reduced = (
-        p.quantize(128, Image.Quantize.MAXCOVERAGE, dither=Image.Dither.NONE) for p in pictures
-    )
+    colours = _gif_colours()
+    reduced = (p.quantize(palette=colours, dither=Image.Dither.NONE) for p in pictures)
     delay = _gif_delay(fps)
     next(reduced).save(path, save_all=True, append_images=reduced, duration=delay, loop=0)
+
+
+def _gif_colours() -> Image.Image:
+    """One table for all frames, so that none flickers, and each stores only what has changed."""
+    blends = [
+        ((palette.FLOOR, palette.WALL), 5),
+        ((palette.WALL, palette.GOAL), 10),
+        (palette.TARGET_RAMP, 41),
+        (palette.HERDER_RAMP, 9),
+        ((palette.FLOOR, palette.HERDER), 10),
+        ((palette.FLOOR, palette.AVOID), 6),
+        ((palette.TARGET, palette.HERDER), 5),
+        ((palette.TARGET_RAMP[1], palette.HERDER), 6),
+        ((palette.TARGET, palette.AVOID), 4),
+    ]
+    table = [
+        LinearSegmentedColormap.from_list("blend", stops, count)(range(count))[:, :3]
+        for stops, count in blends
+    ]
+    colours = Image.new("P", (1, 1))
+    colours.putpalette(np.unique(np.rint(255 * np.vstack(table)).astype("u1"), axis=0).tobytes())
+    return colours
 
 
 def _gif_delay(fps: int) -> int:
