@@ -22,6 +22,7 @@ GROUPS = {
         "methods",
         "feedback",
         "teams",
+        "choices",
         "robots --full",
         "replays",
     ],

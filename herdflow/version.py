@@ -4,7 +4,7 @@ from numbers import Integral
 
 from herdflow.errors import InputError
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 FORMAT_VERSION = 1
 

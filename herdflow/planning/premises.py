@@ -10,7 +10,7 @@ from continuum.physics.rates import relaxed, settling_time
 from continuum.space.densities import from_log
 from herdflow.planning.plan import FAR_SHORT, Plan
 
-_FAR_LONGER = 10  # times the run
+_UNSETTLED = (3, 2 * FAR_SHORT), (10, FAR_SHORT)  # after so many runs, still so many points off
 _CELLS = 128
 _MOST_CHANGE = 0.25  # of the push on a target, in one step
 _GRAINY = 5  # times as stiff as the density's push
@@ -126,8 +126,12 @@ class _Course:
 def _on_settling(plan: Plan, design: Design) -> Iterator[str]:
     """Whether the targets are still far from their steady figure, long after the run has ended."""
     duration, course = plan.scenario.run.duration, _Course(plan, design)
-    if not abs(course.after(_FAR_LONGER * duration) - course.steady) > FAR_SHORT:
-        return
+    for runs, points in _UNSETTLED:
+        gap = abs(course.after(runs * duration) - course.steady)
+        if not gap > FAR_SHORT:
+            return
+        if gap > points:
+            break
     time, steady = course.settling_time, course.steady
     takes = (
         f"about {time:.3g}, {time / duration:,.0f} times" if time else "immeasurably longer than"
