@@ -1,7 +1,6 @@
 """Sums over herder–target pairs, eight at a time.
 
-Differences keep their digits however far agents are from the origin, and
-the push is then looked up in single precision.
+Differences are taken in double precision, and the push is then looked up in single.
 """
 
 from typing import Any
@@ -11,18 +10,7 @@ import numpy as np
 from continuum.compiling import compiled, inlined
 from continuum.physics.kernels import Kernel
 from continuum.space.box import Array, Box
-from micro.loops.simd import (
-    LANES,
-    apart,
-    head,
-    interpolate,
-    load,
-    repeat,
-    rint,
-    single,
-    sqrt,
-    total,
-)
+from micro.loops.simd import LANES, head, interpolate, load, repeat, rint, single, sqrt, total
 from micro.loops.strips import Layout, Strips, arrange, layout_for, place, run_from
 from micro.loops.threads import in_slices
 
@@ -53,8 +41,8 @@ class NearPairs:
         within = max(cutoff, min(0.5 * np.sqrt(box.area / herders), box.shorter / 3))
         self._layout = layout_for(float(box.width), float(box.height), float(within))
         table = tabulate(kernel, cutoff)
-        self.tables = self._layout, table, (len(table) - 1) / (cutoff * self._layout[-1])
-        """What `add_near` takes: the layout, the push, and the push's rows to a unit."""
+        self.tables = self._layout, table, (len(table) - 1) / cutoff
+        """What `add_near` takes: the layout, the push, and the push's rows to a length."""
 
     def arrange(self, herders: Array) -> Strips:
         return arrange(herders, self._layout)
@@ -72,7 +60,7 @@ class NearPairs:
 @inlined
 def _push(dx: Any, dy: Any, table: Array, scale: float, count: int) -> tuple:
     """The push of the first `count` of eight pairs, with `scale` rows of the table to a length."""
-    x, y = dx * scale, dy * scale
+    x, y = single(dx) * scale, single(dy) * scale
     distance = sqrt(x * x + y * y)
     weight = head(interpolate(table, distance, len(table) - 1) / (distance + 1e-15), count)
     return weight * x, weight * y
@@ -90,21 +78,21 @@ def add_near(
     skipped: Array,
 ) -> None:
     (columns, starts), (layout, table, scale) = strips, tables
-    runs, second = np.zeros((_BATCH, 4), np.int32), columns.shape[1]
+    runs, places, second = np.empty((_BATCH, 2), np.int64), np.empty((_BATCH, 2)), columns.shape[1]
     for begin in range(start, stop, _BATCH):
         batch, result = targets[begin : min(begin + _BATCH, stop)], out[begin:]
         # Knowing the runs beforehand makes a mispredicted end of the inner loop cheap.
         for k in range(len(batch)):
-            first, runs[k, 2], runs[k, 3] = place(layout, batch[k, 0], batch[k, 1])
+            first, places[k, 0], places[k, 1] = place(layout, batch[k, 0], batch[k, 1])
             at, end = run_from(starts, first)
             if end - at > most:
                 skipped[begin + k], end = end - at, at
             runs[k, 0], runs[k, 1] = at, end
         for k in range(len(batch)):
-            at, end, x, y = runs[k, 0], runs[k, 1], runs[k, 2], runs[k, 3]
+            at, end, x, y = runs[k, 0], runs[k, 1], places[k, 0], places[k, 1]
             fx = fy = single(repeat(0.0))
             while at < end:
-                dx, dy = apart(columns, at, x), apart(columns, second + at, y)
+                dx, dy = load(columns, at) - x, load(columns, second + at) - y
                 px, py = _push(dx, dy, table, scale, end - at)
                 fx, fy, at = fx + px, fy + py, at + LANES
             result[k, 0] -= total(fx)
@@ -125,6 +113,6 @@ def nearest_images(
         for at in range(0, count, LANES):
             dx, dy = load(columns, at) - targets[k, 0], load(columns, second + at) - targets[k, 1]
             dx, dy = dx - rint(dx * (1 / width)) * width, dy - rint(dy * (1 / height)) * height
-            px, py = _push(single(dx), single(dy), table, scale, count - at)
+            px, py = _push(dx, dy, table, scale, count - at)
             fx, fy = fx + px, fy + py
         out[k, 0], out[k, 1] = -total(fx), -total(fy)

@@ -11,7 +11,6 @@ import numpy as np
 from continuum.compiling import compiled, inlined
 from continuum.space.box import Array
 from micro.loops.simd import LANES, apart, lane, repeat, single, where_less
-from micro.loops.strips import in_units
 
 _FEW_TARGETS, _FEW_HERDERS, _FEW_PAIRS = 64, 16, 300_000
 _MOST_HALVINGS = 66
@@ -67,7 +66,7 @@ def nearest_herders(
 def _columns(points: Array, width: float, height: float, room: int) -> Array:
     out, per_x, per_y = np.empty((3, room), np.int32), 2.0**32 / width, 2.0**32 / height
     for k in range(len(points)):
-        out[0, k], out[1, k] = in_units(points[k, 0], per_x), in_units(points[k, 1], per_y)
+        out[0, k], out[1, k] = np.int64(points[k, 0] * per_x), np.int64(points[k, 1] * per_y)
         out[2, k] = k
     return out
 

@@ -1,8 +1,7 @@
 """Herders listed so that all that are near a place form one contiguous run.
 
 The periodic box is cut into strips. Each lists the herders in it and in its two neighbours, in
-bins along the strip. Coordinates are 32-bit integers that wrap round, so the difference of two
-that are near each other is exact, to 4e-9 of a strip's width, however large the box.
+bins along the strip.
 """
 
 from typing import Any
@@ -14,10 +13,9 @@ from continuum.space.box import Array
 from micro.loops.simd import LANES
 
 _BINS = 3  # to a strip's width
-_UNITS = 2.0**28  # likewise
 
-Layout = tuple[int, int, float, float, float]
-"""The numbers of strips and of bins, the box's width and height, and the units to a length."""
+Layout = tuple[int, int, float, float]
+"""The numbers of strips and of bins, and the box's width and height."""
 Strips = tuple[Array, Array]
 """Rows of x and y, and where each bin starts in them."""
 
@@ -25,7 +23,7 @@ Strips = tuple[Array, Array]
 def layout_for(width: float, height: float, within: float) -> Layout:
     """For runs that hold all `within` a distance, of at most a third of the shorter side."""
     strips, bins = max(int(width / within), 3), max(int(height / within * _BINS), 3 * _BINS)
-    return strips, bins, width, height, _UNITS / max(width / strips, _BINS * height / bins)
+    return strips, bins, width, height
 
 
 @inlined
@@ -37,16 +35,11 @@ def _cell(x: float, side: float, cells: int) -> tuple[int, float]:
 
 
 @inlined
-def in_units(x: float, units: float) -> Any:
-    return np.int32(np.int64(x * units))
-
-
-@inlined
-def place(layout: Layout, x: float, y: float) -> tuple[Any, Any, Any]:
-    """The bin at which the run about a point starts, and the point's coordinates in units."""
-    strips, bins, width, height, units = layout
+def place(layout: Layout, x: float, y: float) -> tuple[Any, float, float]:
+    """The bin at which the run about a point starts, and the point brought into the box."""
+    strips, bins, width, height = layout
     (i, x), (j, y) = _cell(x, width, strips), _cell(y, height, bins)
-    return np.uint64(i * (bins + 2 * _BINS) + j), in_units(x, units), in_units(y, units)
+    return np.uint64(i * (bins + 2 * _BINS) + j), x, y
 
 
 @inlined
@@ -62,32 +55,33 @@ def _three_strips(own: Any, strips: int) -> tuple[int, int, int]:
 
 @compiled
 def arrange(herders: Array, layout: Layout) -> Strips:
-    strips, bins, width, height, units = layout
+    strips, bins, width, height = layout
     padded = bins + 2 * _BINS
     starts = np.zeros(strips * padded + 2, np.int32)
-    # Each herder, and its image if it is near an end of its strip: (strip, bin, index, y).
-    items, count = np.zeros((2 * len(herders) + 1, 4), np.int32), 0
+    # Each herder, and its image if it is near an end of its strip: rows (strip, bin) and (x, y).
+    cells, places = np.empty((2 * len(herders), 2), np.uint32), np.empty((2 * len(herders), 2))
+    count = 0
     for k in range(len(herders)):
-        (i, _), (j, y) = _cell(herders[k, 0], width, strips), _cell(herders[k, 1], height, bins)
+        (i, x), (j, y) = _cell(herders[k, 0], width, strips), _cell(herders[k, 1], height, bins)
         image = int(j < _BINS) - int(j >= bins - _BINS)
         for copy in range(2):
-            items[count, 0], items[count, 1] = i, _BINS + j + copy * image * bins
-            items[count, 2], items[count, 3] = k, in_units(y + copy * image * height, units)
+            cells[count, 0], cells[count, 1] = i, _BINS + j + copy * image * bins
+            places[count, 0], places[count, 1] = x, y + copy * image * height
             count += 1 if copy == 0 else abs(image)
     for k in range(count):  # a counting sort: count, then place
-        for strip in _three_strips(items[k, 0], strips):
-            starts[np.uint64(strip * padded + items[k, 1] + 2)] += 1
+        for strip in _three_strips(cells[k, 0], strips):
+            starts[np.uint64(strip * padded + cells[k, 1] + 2)] += 1
     running = 0
     for key in range(len(starts)):
         running += starts[key]
         starts[key] = running
-    columns = np.zeros((2, 3 * count + LANES), np.int32)
+    columns = np.zeros((2, 3 * count + LANES))
     for k in range(count):
-        own, x = np.int64(items[k, 0]), _cell(herders[items[k, 2], 0], width, strips)[1]
+        own = np.int64(cells[k, 0])
         for step, strip in enumerate(_three_strips(own, strips)):
-            slot = np.uint64(strip * padded + items[k, 1] + 1)
+            slot = np.uint64(strip * padded + cells[k, 1] + 1)
             at = np.uint64(starts[slot])
             starts[slot] += 1
-            columns[0, at] = in_units(x + (strip - (own + step - 1)) * (width / strips), units)
-            columns[1, at] = items[k, 3]
+            columns[0, at] = places[k, 0] + (strip - (own + step - 1)) * (width / strips)
+            columns[1, at] = places[k, 1]
     return columns, starts
