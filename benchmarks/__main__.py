@@ -12,6 +12,7 @@ GROUPS = {
         "grids",
         "sweeps",
         "reading",
+        "walls",
         "robots --only timing",
     ],
     "studies": [
