@@ -64,6 +64,16 @@ def test_every_law_is_a_baseline_up_to_a_duration_between_steps(small, law):
     assert_same_as_run(states, herdflow.run(herdflow.load(env.scenario, {"control.law": law})))
 
 
+def test_a_plan_for_a_deadline_is_a_baseline_in_each_episode(small):
+    keys = {"control.law": "continuification", "herders.count": 20, "domain.boundary": "walls"}
+    env, states = recording(small(keys | {"goal.deadline": 2, "run.cells": 16}))
+    act = env.baseline()
+    episode(env, act, seed=1)
+    states.clear()
+    episode(env, act, seed=0)
+    assert_same_as_run(states, herdflow.run(env.scenario))
+
+
 def test_a_trained_policy_does_in_run_what_it_does_here(case):
     env, states = recording(case, steps=3)
     weights = np.random.default_rng(0).normal(size=(3, 2, *env.observation_space.shape))
