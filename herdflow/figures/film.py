@@ -90,7 +90,7 @@ def _gif_colours() -> Image.Image:
     blends = [
         ((palette.FLOOR, palette.WALL), 5),
         ((palette.WALL, palette.GOAL), 10),
-        (palette.TARGET_RAMP, 41),
+        (palette.TARGET_RAMP, 25),  # with more, Pillow would take the palest for white
         (palette.HERDER_RAMP, 9),
         ((palette.FLOOR, palette.HERDER), 10),
         ((palette.FLOOR, palette.AVOID), 6),

@@ -152,6 +152,7 @@ def test_a_film_keeps_the_walls_and_leaves_nothing_of_earlier_frames(here):
     last = last_frame(5)
     np.testing.assert_array_equal(last, last_frame(2))
     assert (last == palette.rgb(palette.WALL)).all(-1).mean() > 0.02
+    assert tuple(last[0, 0]) == palette.rgb(palette.FLOOR)
 
 
 YARD = {
