@@ -79,7 +79,6 @@ def _colours() -> dict[str, str]:
         "plan": palette.SERIES[3],
         "goal": palette.GOAL,
         "avoid": palette.AVOID,
-        "floor": palette.FLOOR,
         "wall": palette.WALL,
         "edge": palette.WALL_EDGE,
         "guide": palette.GUIDE,
