@@ -24,6 +24,7 @@ GROUPS = {
         "feedback",
         "teams",
         "choices",
+        "deadlines",
         "robots --full",
         "replays",
     ],

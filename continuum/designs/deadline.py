@@ -42,7 +42,7 @@ class Task:
     max_density: float = math.inf
 
 
-class _Level:
+class Level:
     """The task on some cells, in some phases."""
 
     def __init__(self, task: Task, grid: Grid, phases: int, steps: int) -> None:
@@ -86,15 +86,18 @@ class _Level:
         places = np.linspace(self._farthest, 0, self.phases) + length
         return np.maximum(-(((self._walk - places[:, None, None]) / length) ** 2) / 2, -4)
 
-    def refined(self, coarse: "_Level", masses: Array) -> Array:
+    def refined(self, coarse: "Level", masses: Array) -> Array:
         """The logarithms of another level's herders, with a trace everywhere that can grow."""
         ground, turns = self.grid.for_herders, (np.arange(self.phases) + 0.5) / self.phases
         densities = coarse.grid.for_herders.densities(masses[(turns * coarse.phases).astype(int)])
         fine = np.array([ground.masses(ground.average(density)) for density in densities])
         return logarithm(fine + _TRACE * fine.mean())
 
-    def reward(self, masses: Array) -> float:
-        return self._course.reward(masses, self.in_goal)[0]
+    def design(self, masses: Array) -> Design:
+        """The steady design, with these herders before it."""
+        steady, densities = self._task.steady, self.grid.for_herders.densities(masses)
+        carried = np.array([steady.grid.for_herders.average(each) for each in densities])
+        return replace(steady, phases=Phases(carried, self._task.deadline))
 
     def climb(
         self, log_masses: Array, rewards: Array, iterations: int, count: Callable[[], None]
@@ -119,14 +122,19 @@ class _Level:
         return best
 
 
+def levels(task: Task, phases: int) -> tuple[Level, Level]:
+    """The coarse one and the fine one."""
+    grid, length = task.steady.grid, scales(task.steady.kernel)[1]
+    cells = min(max(_COARSE_CELLS, math.ceil(grid.box.longer / length)), 64)
+    coarse = Level(task, grid.coarsened(cells), min(phases, _COARSE_PHASES), _COARSE_STEPS)
+    return coarse, Level(task, grid.coarsened(2 * cells), phases, _FINE_STEPS)
+
+
 def design_for_deadline(
     task: Task, phases: int = 16, report: Callable[[float], None] = lambda share: None
 ) -> Design:
     """The task's steady design, with phases before it. `report` is told the share done."""
-    grid, length = task.steady.grid, scales(task.steady.kernel)[1]
-    cells = min(max(_COARSE_CELLS, math.ceil(grid.box.longer / length)), 64)
-    coarse = _Level(task, grid.coarsened(cells), min(phases, _COARSE_PHASES), _COARSE_STEPS)
-    fine = _Level(task, grid.coarsened(2 * cells), phases, _FINE_STEPS)
+    coarse, fine = levels(task, phases)
     done, total = itertools.count(1), 4 * _COARSE_TURNS + _FINE_TURNS
 
     def count() -> None:
@@ -134,12 +142,10 @@ def design_for_deadline(
 
     _, masses = max(_first_climbs(coarse, count), key=lambda summit: summit[0])
     _, masses = fine.climb(fine.refined(coarse, masses), fine.in_goal, _FINE_TURNS, count)
-    ground = grid.for_herders
-    densities = [ground.average(each) for each in fine.grid.for_herders.densities(masses)]
-    return replace(task.steady, phases=Phases(np.array(densities), task.deadline))
+    return fine.design(masses)
 
 
-def _first_climbs(level: _Level, count: Callable[[], None]) -> Iterator[tuple[float, Array]]:
+def _first_climbs(level: Level, count: Callable[[], None]) -> Iterator[tuple[float, Array]]:
     half = _COARSE_TURNS // 2
     for guess in (level.even(), level.front()):
         yield level.climb(guess, level.in_goal, _COARSE_TURNS, count)

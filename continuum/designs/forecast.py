@@ -13,13 +13,14 @@ from continuum.space.moving import Moving
 from continuum.space.regions import Containment, Region
 
 _LOOKS = 40  # at a moving goal
+_TOLERANCE = 0.04  # of a step: one percentage is wanted, and no rate of decay
 
 
 def forecast(law: ControlLaw, region: Region, start: Initial, deadline: float) -> float:
     """The containment at the deadline, or its mean until then if the goal moves."""
     design = law.design
     targets = TargetModel(design.kernel, design.diffusion, flock=design.flock)
-    stepper = Stepper(DensityModel(design.grid, targets, law))
+    stepper = Stepper(DensityModel(design.grid, targets, law), _TOLERANCE)
     looks = (np.arange(_LOOKS) + 0.5) / _LOOKS if isinstance(region, Moving) else np.ones(1)
     fields: Fields = start
     time, held = 0.0, []

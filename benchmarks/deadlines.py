@@ -1,0 +1,120 @@
+"""Herding to a deadline: python -m benchmarks.deadlines [cases] [search] [cost] [FILE.toml…].
+
+Each scenario file is a further floor for `search`.
+"""
+
+import os
+import sys
+import time
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+import herdflow
+from benchmarks.common import command, spread, table
+from continuum import ControlLaw, Design
+from continuum.designs.deadline import Task, design_for_deadline, levels
+from continuum.designs.forecast import forecast
+from herdflow.planning.plan import Plan
+from herdflow.planning.planner import make_plan
+from herdflow.planning.problem import pose
+from herdflow.scenario.loading import Scenario
+from herdflow.studies.running import over_time
+
+SEEDS = 8
+CASES: dict[str, tuple[str, dict[str, Any]]] = {
+    "`rooms`": ("rooms", {}),
+    "`rooms`, 20 herders, 80 targets": ("rooms", {"herders.count": 20, "targets.count": 80}),
+    "`drive`": ("drive", {}),
+    "`pond`": ("pond", {}),
+}
+TWO_BENDS = {
+    "domain.obstacles": [
+        [[-2.25, -4], [-1.75, -4], [-1.75, 2], [-2.25, 2]],
+        [[1.75, -2], [2.25, -2], [2.25, 4], [1.75, 4]],
+    ],
+    "goal.center": [4.1, 2],
+}
+
+
+def outcome(plan: Plan) -> tuple[float, float]:
+    """What `planned_containment` predicts, and the most trespass."""
+    goal = plan.scenario.goal
+    names = ["time", "containment", *["trespass"] * (goal.avoid is not None)]
+    run = over_time(plan, lambda share: None, names)
+    mean = np.trapezoid(run["containment"], run["time"]) / run["time"][-1]
+    return mean if goal.path else run["containment"][-1], np.max(run.get("trespass", np.nan))
+
+
+def cases() -> Iterator[list[str]]:
+    for label, (name, keys) in CASES.items():
+        plan = make_plan(herdflow.load(name, keys))
+        densities = pose(herdflow.load(name, keys | {"run.level": "continuum"}))
+        held, trespass = np.transpose([outcome(replace(plan, seed=k)) for k in range(SEEDS)])
+        yield [
+            label,
+            f"{plan.predictions['planned_containment']:.1f}",
+            f"{outcome(replace(plan, problem=densities))[0]:.1f}",
+            spread(held),
+            "" if np.isnan(trespass).all() else f"{trespass.max():.2f}",
+        ]
+
+
+def search(label: str, scenario: Scenario) -> list[str]:
+    problem, phases = pose(scenario), scenario.control.phases
+    steady = problem.method.design(problem, int(scenario.herders.count))
+    start = problem.start("herders", steady), problem.start("targets", steady)
+    task = Task(steady, problem.region, start[1], problem.deadline, problem.avoid)
+    coarse, fine = levels(task, phases)
+
+    def on_fine(guess: np.ndarray, turns: int = 160) -> Design:
+        return fine.design(fine.climb(guess, fine.in_goal, turns, lambda: None)[1])
+
+    def coarse_to_fine() -> Design:
+        masses = coarse.climb(coarse.even(), coarse.in_goal, 100, lambda: None)[1]
+        return on_fine(fine.refined(coarse, masses), 120)
+
+    def cell(find: Callable[[], Design]) -> str:
+        began = time.process_time()
+        law = ControlLaw(find(), scenario.control.gain)
+        seconds = time.process_time() - began
+        held = forecast(law, problem.region, start, problem.deadline)
+        return f"{held:.1f}" + f" ({seconds:.1f} s)" * (law.design is not steady)
+
+    ways = (
+        lambda: steady,
+        lambda: on_fine(fine.even()),
+        lambda: on_fine(fine.front()),
+        coarse_to_fine,
+        lambda: design_for_deadline(task, phases),
+    )
+    return [label, *map(cell, ways)]
+
+
+def cost() -> Iterator[list[str]]:
+    command("run paper --set run.duration=1")
+    seconds = []
+    for line in ("run paper", "design rooms", "design rooms --set run.duration=40000"):
+        began = sum(os.times()[2:4])
+        megabytes = command(line)[1]
+        seconds.append(sum(os.times()[2:4]) - began)
+        ratio = seconds[-1] / seconds[0]
+        yield [f"`herdflow {line}`", f"{seconds[-1]:.1f}", f"{ratio:.2f}", f"{megabytes:.0f}"]
+
+
+if __name__ == "__main__":
+    parts = sys.argv[1:] or ["cases", "search", "cost"]
+    if "cases" in parts:
+        header = ["", "planned", "continuum", f"agents, {SEEDS} seeds", "most trespass"]
+        table("Percent in the goal at the deadline, or on average along a path", header, cases())
+    floors = {name: herdflow.load(name) for name in parts if name.endswith(".toml")}
+    if "search" in parts:
+        floors |= {"rooms": herdflow.load("rooms"), "two bends": herdflow.load("rooms", TWO_BENDS)}
+    if floors:
+        header = ["", "standing", "even guess", "front", "even, coarse to fine", "the planner"]
+        rows = (search(*floor) for floor in floors.items())
+        table("Percent at the deadline, and CPU time of the search", header, rows)
+    if "cost" in parts:
+        table("Commands", ["", "CPU seconds", "ratio", "peak MB"], cost())
