@@ -11,6 +11,8 @@ from continuum.solving.fluxes import Transport
 from continuum.space.box import Array
 from continuum.space.grid import Grid
 
+_ARRIVED = 1e-5  # of the herders' mass: the last to be out of place is not held to a speed limit
+
 
 @dataclass(frozen=True)
 class TargetModel:
@@ -53,6 +55,7 @@ class DensityModel:
         self._of_herders = grid.convolution(targets.kernel)
         self._density = TargetDensity(grid, targets)
         self._standing: tuple[Array, Array] | None = None
+        self._halves: list[tuple[Array, float, tuple[Array, Array]]] = []
 
     def transport(self, herders: Array, targets: Array) -> Transport:
         if self._standing is None or not np.array_equal(self._standing[0], herders):
@@ -81,8 +84,8 @@ class DensityModel:
     ) -> tuple[Array, Array]:
         """The herders after `dt`, and their mean over it.
 
-        They move by the divergence of the control flux, with the weights of an exponential
-        integrator, so the gain does not limit the step. A speed limit does, while it binds.
+        Under a speed limit their way is dear. If the targets do not change it, it is found in two
+        halves, which the integrator asks for next.
         """
         law = self.law
         if law is None:
@@ -90,18 +93,35 @@ class DensityModel:
         reference = law.reference(targets, time)
         if np.ptp(reference - herders) <= 1e-13 * reference.max():
             return herders, herders
-        left, integral = dt, np.zeros(self.grid.shape)
-        while left > 0:
-            flux, span = law.flux(herders, reference), left
-            if limited := law.saturate(flux, herders):
-                assert law.max_speed is not None
-                crossing = 1 / (2 * law.max_speed * (1 / self.grid.spacing).sum())
-                span = min(left, crossing, 0.2 / law.gain)
-                flux, weight, mean_weight = limited, span, span / 2
-            else:
-                weight = -math.expm1(-law.gain * span) / law.gain
-                mean_weight = (1 - weight / span) / law.gain
-            outflow = law.grid.divergence(flux)
-            integral += span * (herders - mean_weight * outflow)
-            herders, left = herders - weight * outflow, left - span
-        return herders, integral / dt
+        if law.max_speed is None or law.feedback:
+            return _flow(law, herders, reference, dt)
+        for start, span, result in self._halves:
+            if start is herders and span == dt:
+                return result
+        first = _flow(law, herders, reference, dt / 2)
+        second = _flow(law, first[0], reference, dt / 2)
+        self._halves = [(herders, dt / 2, first), (first[0], dt / 2, second)]
+        return second[0], (first[1] + second[1]) / 2
+
+
+def _flow(law: ControlLaw, herders: Array, reference: Array, dt: float) -> tuple[Array, Array]:
+    """The herders move by the divergence of the control flux.
+
+    It takes the weights of an exponential integrator, so the gain does not limit the step. A speed
+    limit does, while it binds: no cell may empty in one.
+    """
+    grid, left, integral = law.grid, dt, np.zeros(herders.shape)
+    crossing = 1 / (2 * (law.max_speed or math.inf) * (1 / grid.spacing).sum())
+    while left > 0:
+        flux, span = law.flux(herders, reference), left
+        is_far = crossing and abs(reference - herders).sum() > _ARRIVED * reference.sum()
+        if binds := is_far and law.saturate(flux, herders) is not None:
+            span = left / math.ceil(left / crossing)
+        weight = -math.expm1(-law.gain * span) / law.gain
+        mean_weight = (1 - weight / span) / law.gain
+        if binds and (limited := law.saturate(flux, herders * (span / weight))):
+            flux, mean_weight = limited, weight / 2  # the flux's mean over the span is limited
+        outflow = grid.divergence(flux)
+        integral += span * (herders - mean_weight * outflow)
+        herders, left = herders - weight * outflow, left - span
+    return herders, integral / dt

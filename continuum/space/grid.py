@@ -139,12 +139,12 @@ class Grid:
     def gradient(self, field: Array) -> tuple[Array, Array]:
         """Differences across the upper x face and the upper y face of each cell."""
         hx, hy = self.spacing
-        return (np.roll(field, -1, 0) - field) / hx, (np.roll(field, -1, 1) - field) / hy
+        return (_turned(field, 1, 0) - field) / hx, (_turned(field, 1, 1) - field) / hy
 
     def divergence(self, flux: tuple[Array, Array]) -> Array:
         """The net outflow of each cell, for a flux on the faces that `gradient` uses."""
         (fx, fy), (hx, hy) = flux, self.spacing
-        return (fx - np.roll(fx, 1, 0)) / hx + (fy - np.roll(fy, 1, 1)) / hy
+        return (fx - _turned(fx, -1, 0)) / hx + (fy - _turned(fy, -1, 1)) / hy
 
     def narrowed(self, rates: Array, axis: int) -> Array:
         """The masses' rates of hopping [up or down, face, line] along an axis, given walls."""
@@ -207,3 +207,9 @@ class Grid:
             weights = (1 - abs(position - low - corner)).prod(1)
             np.add.at(density, tuple(((low + corner) % self.shape).T), weights)
         return density * (mass / self.integrate(density))
+
+
+def _turned(field: Array, start: int, axis: int) -> Array:
+    """`np.roll` by −start, at a third of its cost on a small field."""
+    parts = (field[:, start:], field[:, :start]) if axis else (field[start:], field[:start])
+    return np.concatenate(parts, axis)
