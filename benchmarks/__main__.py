@@ -6,6 +6,8 @@ import sys
 GROUPS = {
     "speed": [
         "step",
+        "release",
+        "features",
         "environments",
         "commands",
         "scale",

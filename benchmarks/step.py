@@ -4,11 +4,15 @@ from benchmarks.baselines import CompiledAgents, NumpyAgents
 from benchmarks.common import prepared, scaled, seconds_each, stepper, table
 from herdflow.blas import reproducibly
 
+SMALL = {"herders.count": 10, "targets.count": 100}
 OURS = {
     "`paper`": ("paper", {}),
     "`optimal`": ("optimal", {}),
     "`optimal` with feedback": ("optimal", {"control.feedback": 1}),
     "heuristic": ("paper", {"control.law": "heuristic"}),
+    "heuristic, 10 + 100 agents": ("paper", SMALL | {"control.law": "heuristic"}),
+    "`rooms`, 200 + 800 agents": ("rooms", {}),
+    "`paddock`, 6 + 200 agents": ("paddock", {}),
 }
 
 
