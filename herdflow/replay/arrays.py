@@ -36,7 +36,7 @@ def fitted(shape: Any, cells: float) -> tuple[int, int]:
     return rows, int(cells // rows)
 
 
-def histogram(points: Array, box: Array, shape: tuple[int, int]) -> Array:
+def histogram(points: Array, box: Array, shape: tuple[int, ...]) -> Array:
     """Counts [y, x] of points about the box's centre."""
     column, row = (
         np.clip(_finite(along / side + 0.5) * cells, 0, cells - 1).astype(int)
