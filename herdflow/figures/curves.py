@@ -60,13 +60,14 @@ def containment_panel(axes: Axes, result: xr.Dataset) -> None:
 
 
 def _predictions(axes: Axes, result: xr.Dataset) -> None:
-    attrs, look = result.attrs, {"color": palette.GOAL}
+    attrs = result.attrs
+    look: Any = {"color": palette.GOAL}
     steady, team = attrs.get("steady_containment"), attrs.get("team_containment")
     if steady is not None:
         axes.axhline(steady, ls=":", label=f"predicted steady value, {steady:.1f}%", **look)
-    if None not in (team, steady) and "herder" in result.dims and abs(team - steady) >= _NOTABLE:
-        label = f"the same for {canvas.counted(result.herders, 'separate herder')}, {team:.1f}%"
-        axes.axhline(team, ls="-.", lw=1.2, color=palette.HERDER, label=label)
+        if team is not None and "herder" in result.dims and abs(team - steady) >= _NOTABLE:
+            label = f"the same for {canvas.counted(result.herders, 'separate herder')}, {team:.1f}%"
+            axes.axhline(team, ls="-.", lw=1.2, color=palette.HERDER, label=label)
     if (planned := attrs.get("planned_containment")) is None:
         return
     if "path_time" in result:

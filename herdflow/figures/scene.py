@@ -119,11 +119,12 @@ class Scene:
     @cached_property
     def _goal_edge(self) -> Path:
         result, share = self.result, self.result.goal.values
-        axes = result.goal_x.values, result.goal_y.values
+        axes = [result.goal_x.values, result.goal_y.values]
         if self.has_walls and not self.goal_moves:  # close it along the walls that cut it
             share = np.pad(share, 1)
-            axes = tuple(np.pad(along, 1, "reflect", reflect_type="odd") for along in axes)
-        lines: Any = contour_generator(*axes, share).lines((share.min() + share.max()) / 2)
+            axes = [np.pad(along, 1, "reflect", reflect_type="odd") for along in axes]
+        tracer = contour_generator(axes[0], axes[1], share)
+        lines: Any = tracer.lines((share.min() + share.max()) / 2)
         return Path.make_compound_path(*map(Path, lines))
 
     def _tiled(self, path: Path) -> Path:

@@ -26,7 +26,8 @@ class Sheet:
     """Blocks of panels, one below the other, between a title and a key."""
 
     def __init__(self, result: xr.Dataset, subject: str) -> None:
-        self.figure = Figure(figsize=(1, 1), layout="none")  # so that its fractions are inches
+        # One inch square, so that its fractions are inches.
+        self.figure = Figure(figsize=(1, 1), layout="none")  # type: ignore[arg-type]
         self.surface = FigureCanvasAgg(self.figure)
         title = f"{canvas.shortened(result.attrs['title'])}: {subject}"
         self._title = self.figure.suptitle(title, parse_math=False)
