@@ -31,7 +31,7 @@ _GAP_CELLS = 8  # beyond a wall, so that neither a spline nor a near pair wraps 
 _CELLS_PER_HERDER = 3.5
 _SORT_FROM = 50_000
 _CROWD = 400  # herders within reach of one target
-_PATCH_CUTOFFS = 10
+_PATCH_CUTOFFS, _PATCH_PAIRS = 10, 1e6  # a patch's side, and the least work that is worth one
 _MAX_DEPTH = 8
 _EVERY = 2**31
 _CELLS_TO_A_KINK = 96
@@ -102,7 +102,8 @@ class MeshForces:
         herders, targets = as_points(herders), as_points(targets)
         if self._has_jump or (self._blurs and len(herders) * len(targets) <= _FEW_PAIRS):
             return self._direct(herders, targets)
-        if self._at_once and len(herders) <= _CROWD and len(targets) < MIN_PARALLEL:
+        is_few = len(herders) <= _CROWD or len(herders) * len(targets) < _PATCH_PAIRS
+        if self._at_once and is_few and len(targets) < MIN_PARALLEL:
             out, most = _sum_at_once(herders, targets, *self._at_once)
             return self._vetted(out, herders, targets, self._aliasing * most)
         if len(herders) + len(targets) < _SORT_FROM:
@@ -166,7 +167,7 @@ class MeshForces:
         out = np.zeros(targets.shape)
         for tile in np.flatnonzero(np.diff(starts)):
             own = slice(starts[tile], starts[tile + 1])
-            if cost[own].sum() < 1e6:
+            if cost[own].sum() < _PATCH_PAIRS:
                 self._near.add(strips, targets[own], out[own], _EVERY)
                 continue
             i, j = divmod(int(tile), ny)
