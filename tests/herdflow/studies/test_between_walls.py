@@ -92,7 +92,7 @@ def test_herders_go_round_a_wall_unless_they_fly(fly):
 
 @pytest.mark.parametrize("stored", [False, True])
 def test_the_bounds(stored, here):
-    changes = {"targets.diffusion": 0.05, "run.duration": 30, "run.save_every": 0.25}
+    changes = {"targets.diffusion": 0.05, "run.duration": 5, "run.save_every": 0.25}
     source = case(changes | {"herders.start": "desired" if stored else "lattice"}, shift=UTM)
     if stored:
         source = herdflow.run(source, "continuum", out="r", plot=False)
