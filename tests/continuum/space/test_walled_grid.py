@@ -69,7 +69,7 @@ def test_a_cosine_decays_at_order_two():
     errors = []
     for shape in ((12, 10), (24, 20), (48, 40)):
         grid = Grid(Floor(3.0, 2.0), shape)
-        x, y = np.moveaxis(grid.points + [1.5, 1], -1, 0)
+        x, y = np.moveaxis(grid.points + grid.box.size / 2, -1, 0)
         wave = np.cos(2 * np.pi * x / 3) * np.cos(np.pi * y / 2)
         equation = ShepherdingPDE(idle(grid), None, TargetModel(GaussianKernel(0.5, 0), 0.05))
         start = equation.initial_state(targets=(1 + wave / 2) * 0.7 / 6)
@@ -117,7 +117,7 @@ def test_the_neumann_problem_on_a_disc():
 
 def test_smoothing_is_near_the_heat_kernel():
     grid = Grid(Floor(3.0, 2.0), (60, 50))
-    x, y = np.moveaxis(grid.points + [1.5, 1], -1, 0)
+    x, y = np.moveaxis(grid.points + grid.box.size / 2, -1, 0)
     wave = np.cos(2 * np.pi * x / 3) * np.cos(np.pi * y / 2)
     damping = math.exp(-(0.2**2) / 2 * math.pi**2 * (4 / 9 + 1 / 4))
     assert grid.smoothing(0.2)(1 + wave) == approx(1 + damping * wave, abs=0.005)

@@ -177,7 +177,7 @@ def test_the_controller_keeps_a_robot_out_of_a_wall(x, wall):
             return np.tile([1.0, 0], (len(herders), 1))
 
     controller = herdflow.controller(case(shift=UTM), policy=Eastward())
-    pose = np.array([*UTM + [x, 0.5], 0.2])
+    pose = np.array([UTM[0] + x, UTM[1] + 0.5, 0.2])
     for _ in range(200):
         speed, turn = controller.commands([pose])[0]
         pose += 0.033 * np.array([speed * np.cos(pose[2]), speed * np.sin(pose[2]), turn])
