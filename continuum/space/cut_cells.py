@@ -103,7 +103,7 @@ class CutCells:
         )
 
     def _nearest(self, points: Array, seen: Array) -> Array:
-        """The nearest cell to each point. Those that are `seen` prefer one in sight, or in reach."""
+        """The nearest cell to each point. The `seen` ones prefer one in sight, or in reach."""
         cells = np.flatnonzero(self.share)
         tree = KDTree(self.anchors[cells])
         nearest = cells[tree.query(points)[1]]
@@ -119,7 +119,7 @@ class CutCells:
 
     @cached_property
     def probes(self) -> tuple[Array, Array]:
-        """Points that are spread evenly over the cut cells' main parts, and their cells, in order."""
+        """Points spread evenly over the cut cells' main parts, and their cells, in order."""
         centres = self._grid.points.reshape(-1, 2)[self.cut]
         points = centres[:, None] + fibonacci_offsets(89, 55) * self._grid.spacing
         shapely.prepare(self._mains)

@@ -1,4 +1,4 @@
-"""The grid on a floor. Cells have a share of floor, and faces an aperture; fields are 0 in walls."""
+"""The grid on a floor. Cells have a share of it, and faces an aperture; fields are 0 in walls."""
 
 from __future__ import annotations
 
