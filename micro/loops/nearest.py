@@ -5,6 +5,7 @@ to one of its own. Agents are columns (x, y, index) of 32-bit integers that wrap
 """
 
 import math
+from typing import Any
 
 import numpy as np
 
@@ -87,7 +88,7 @@ def _sift(
     last: int,
     x: int,
     y: int,
-    stretch: float,
+    stretch: Any,
     radius: float,
     reach: float,
     squares: Array,
@@ -131,7 +132,7 @@ def _try_all(
     rivals: Array,
     first: int,
     last: int,
-    stretch: float,
+    stretch: Any,
     reach: float,
     owners: Array,
 ) -> None:

@@ -37,10 +37,8 @@ class Routes:
         """Each one's walk to the goal, negative inside it, and the direction that leads away."""
         walk, outward = self._signed_distance(targets, time)
         if not self._is_open:
-            tables = self._to_goal(self._rounded(time))
-            _bend(
-                walk, outward, targets, self._grid.locate(targets), *tables, self._grid.box.period
-            )
+            tables, cells = self._to_goal(self._rounded(time)), self._grid.locate(targets)
+            _bend(walk, outward, targets, cells, self._grid.box.period, *tables)
         return walk, outward
 
     def _rounded(self, time: float) -> float:
@@ -91,10 +89,10 @@ def _bend(
     outward: Array,
     targets: Array,
     cells: Array,
+    period: Array,
     costs: Array,
     bends: Array,
     ahead: Array,
-    period: Array,
 ) -> None:
     for k in range(len(targets)):
         cell = cells[k]
