@@ -55,7 +55,8 @@ class Episodes:
             shape, bound = self._default(herders, targets, 0.0).shape, 1.0
         else:
             state = self.senses.state(herders, targets, self.senses.info(targets, 0.0))
-            shape, bound = np.shape(self._rules.observation(state)), np.finfo(np.float32).max
+            shape = np.shape(self._rules.observation(state))
+            bound = float(np.finfo(np.float32).max)
         if not shape or (self._each and (len(shape) < 2 or shape[0] != len(herders))):
             wanted = f"a row for each of {len(herders)} herders" if self._each else "an array"
             raise InputError(f"your observation has the shape {shape}, and must be {wanted}")

@@ -20,8 +20,8 @@ class TeamEnv(Herding, gymnasium.Env[Array, Array]):
         self.action_space = gymnasium.spaces.Box(-1, 1, (task.plan.herders, 2), np.float32)
         self.observation_space = self._episodes.observation_space
 
-        def again(render_mode: str | None) -> TeamEnv:
-            return TeamEnv(task, rules, render_mode)
+        def again(**kwargs: Any) -> TeamEnv:
+            return TeamEnv(task, rules, **kwargs)
 
         self.spec = gymnasium.envs.registration.EnvSpec(
             "herdflow/Team-v0", again, kwargs={"render_mode": render_mode}

@@ -1,4 +1,4 @@
-"""The floor that a scenario's shapes leave, the part of it that leads to the goal, and its gates."""
+"""The floor that a scenario's shapes leave, the part that leads to the goal, and its gates."""
 
 import math
 from typing import Any

@@ -61,7 +61,7 @@ class Ground:
 
     @cached_property
     def box(self) -> Box:
-        """Over which a start is laid: the area that is given, or else all that leads to the goal."""
+        """Over which a start is laid: the given area, or else all that leads to the goal."""
         whole = self.grid.box
         if self._area is None:
             return self._reachable
