@@ -25,7 +25,7 @@ class HerdersEnv(Herding, ParallelEnv[str, Array, Array]):
         super().__init__(Episodes(task, rules, each=True), render_mode)
         plan, seen = task.plan, self._episodes.observation_space
         self.possible_agents = names = [name_of(herder) for herder in range(plan.herders)]
-        self.agents = []
+        self.agents: list[str] = []
         self.observation_spaces = {name: copy.copy(seen) for name in names}
         self.action_spaces = {name: spaces.Box(-1, 1, (2,), np.float32) for name in names}
         self.state_space = spaces.Box(-1, 1, (2 * (plan.herders + plan.targets) + 3,), np.float32)
