@@ -74,7 +74,7 @@ class DensityModel:
     def substep(
         self, fields: tuple[Array, ...], dt: float, time: float = 0.0
     ) -> tuple[tuple[Array, ...], float]:
-        """A positive first-order step of (ρᴴ, ρᵀ). Targets feel the herders' mean over it."""
+        """A first-order step of (ρᴴ, ρᵀ). Targets feel the herders' mean over it."""
         herders, mean = self._move_herders(fields[0], fields[1], dt, time)
         targets, activity = self.transport(mean, fields[1]).implicit_step(fields[1], dt)
         return (herders, targets), activity

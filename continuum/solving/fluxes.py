@@ -32,17 +32,27 @@ class Transport:
 
     def rate(self, density: Array) -> Array:
         """∂ρ/∂t."""
-        mass, (up_x, down_x), (up_y, down_y) = self.grid.masses(density), self.along_x, self.along_y
-        net_x = up_x * mass - down_x * np.roll(mass, -1, 0)
-        net_y = up_y.T * mass - down_y.T * np.roll(mass, -1, 1)
-        return self.grid.densities(np.roll(net_x, 1, 0) - net_x + np.roll(net_y, 1, 1) - net_y)
+        mass = np.ascontiguousarray(self.grid.masses(density))
+        return self.grid.densities(self._inflow(mass))
+
+    def _inflow(self, mass: Array) -> Array:
+        return _inflow(self.along_x, mass) + transposed(_inflow(self.along_y, transposed(mass)))
 
     def implicit_step(self, density: Array, dt: float) -> tuple[Array, float]:
-        """One step of `Sweeps`: the new density, and the size of the changes that it made."""
+        """One step of `Sweeps`: the new density, and the size of the changes that it made.
+
+        Round a wall's corner the flows along x and y are large and cancel, so taking them in turn
+        would need very short steps. Between walls the sweeps therefore solve for the change, as
+        in Douglas's scheme. That may undershoot zero, by less than the step's error.
+        """
         if self._last is None or self._last[0] != dt:
             self._last = dt, Sweeps(self.along_x, self.along_y, dt)
-        mass, activity = self._last[1].step(np.ascontiguousarray(self.grid.masses(density)))
-        return self.grid.densities(mass), activity
+        sweeps, mass = self._last[1], np.ascontiguousarray(self.grid.masses(density))
+        if self.grid.box.periodic:
+            mass, activity = sweeps.step(mass)
+            return self.grid.densities(mass), activity
+        change = self.grid.densities(sweeps.step(dt * self._inflow(mass))[0])
+        return density + change, float(np.linalg.norm(change))
 
     def pull_back(self, by_x: Array, by_y: Array) -> Array:
         """A gradient with respect to Φ, from those with respect to `along_x` and `along_y`."""
@@ -70,6 +80,20 @@ def _rates(potential: Array, diffusion: float, drift: float, spacing: float) -> 
             rates[0, i, j] = against + max(velocity, 0.0) / spacing
             rates[1, i, j] = against + max(-velocity, 0.0) / spacing
     return rates
+
+
+@compiled
+def _inflow(rates: Array, mass: Array) -> Array:
+    """The rate at which each cell gains mass, along the first axis."""
+    n, lines = mass.shape
+    out = np.zeros((n, lines))
+    for i in range(n):
+        above = (i + 1) % n
+        for j in range(lines):
+            net = rates[0, i, j] * mass[i, j] - rates[1, i, j] * mass[above, j]
+            out[i, j] -= net
+            out[above, j] += net
+    return out
 
 
 @compiled

@@ -7,6 +7,7 @@ import pytest
 import shapely
 from pytest import approx
 from scipy import integrate, special
+from scipy.sparse.linalg import expm_multiply
 
 from continuum import (
     ContinuumSimulation,
@@ -21,6 +22,7 @@ from continuum import (
     spectral_gap,
 )
 from continuum.designs.design import Design
+from continuum.solving.sweeps import generator
 
 BOX = shapely.box(-1.5, -1, 1.5, 1)
 ELL = shapely.box(-1, -1, 1, 1) - shapely.box(0, 0, 1, 1)
@@ -77,6 +79,19 @@ def test_a_cosine_decays_at_order_two():
         decay = math.exp(-0.05 * 2 * math.pi**2 * (4 / 9 + 1 / 4))
         errors.append(grid.norm(end[1].data - (1 + decay * wave / 2) * 0.7 / 6))
     assert -np.diff(np.log2(errors)) == approx(2, abs=0.05)
+
+
+def test_long_steps_round_corners_follow_the_matrix_exponential():
+    grid = Grid.cover(Floor(3.0, 2.0, GATE), 36)
+    equation = ShepherdingPDE(idle(grid), None, TargetModel(KERNEL, 0.05, (0.02, -0.01)))
+    state = equation.initial_state(targets=grid.uniform(1) * (grid.points[..., 0] < 0))
+    simulation, rates = ContinuumSimulation(equation, state), equation.model.transport(*state.data)
+    found = simulation.frame(20)["target_density"]
+    matrix = 20 * generator(rates.along_x, rates.along_y)
+    exact = expm_multiply(matrix, grid.masses(state.data[1]).ravel()).reshape(grid.shape)
+    assert abs(grid.masses(found) - exact).sum() < 1e-3 * exact.sum()
+    assert found.min() >= 0
+    assert simulation.solver.integrator.steps < 1000  # sweeps in turn need over 10,000
 
 
 def test_a_drift_piles_targets_against_the_wall_as_an_exponential():
