@@ -11,11 +11,11 @@ test: .venv-test/installed
 	.venv-test/bin/ruff format --check .
 	.venv-test/bin/mypy
 	.venv-test/bin/lint-imports
-	.venv-test/bin/pytest -n 2 --dist loadfile
+	.venv-test/bin/pytest -n 2 --dist worksteal
 
 # The tests, with each dependency at its lower bound. `ONLY=tests/micro` runs those alone.
 test-oldest: .venv-oldest/installed
-	.venv-oldest/bin/pytest -n 2 --dist loadfile $(ONLY)
+	.venv-oldest/bin/pytest -n 2 --dist worksteal $(ONLY)
 
 # Speed and memory. `make bench ONLY="step scale"` runs those modules of benchmarks/ alone.
 bench: .venv-demo/installed
