@@ -22,9 +22,9 @@ SCENARIO = {
     "kernel": {"length": 0.7, "strength": 2, "scaling": "per-agent"},
     "goal": {"center": [1, 0], "radius": 1.5},
     "control.law": "chase",
-    "run": {"duration": 40, "dt": 0.1, "save_every": 1, "cells": 64},
+    "run": {"duration": 40, "dt": 0.04, "save_every": 1, "cells": 64},
 }
-STEPS = 3
+STEPS = 8
 SEEDS = range(1000, 1050)  # training begins with --seed and the 31 after it, then draws its own
 
 

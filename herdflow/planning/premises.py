@@ -40,9 +40,9 @@ def on_predictions(plan: Plan, runs: bool) -> Iterator[str]:
     is_short = team is not None and team < held - FAR_SHORT
     if is_short:
         yield (
-            f"{plan.herders} herders are too few to act as a density: they hold {team:.1f}% "
-            f"(team_containment), where the density would hold {held:.1f}%; use more, or let them "
-            'move with control.law = "chase"'
+            f"a team of {plan.herders} is too small to act as a density: it holds {team:.1f}% "
+            f"(team_containment), where the density would hold {held:.1f}%; use more herders, or "
+            'let them move with control.law = "chase"'
         )
     with np.errstate(all="ignore"):
         yield from _on_settling(plan, plan.team if is_short and plan.team else plan.design)
@@ -96,9 +96,9 @@ def _on_phases(plan: Plan) -> Iterator[str]:
     held, team = plan.steady_containment, plan.team_containment
     if held is not None and team is not None and team < held - 2 * FAR_SHORT:
         yield (
-            f"{plan.herders} herders are too few to act as a density, so they may fall short of "
-            f"planned_containment: standing, they hold {team:.1f}% (team_containment) where the "
-            f'density would hold {held:.1f}%; use more, or control.law = "chase"'
+            f"a team of {plan.herders} is too small to act as a density, so it may fall short of "
+            f"planned_containment: standing, it holds {team:.1f}% (team_containment) where the "
+            f'density would hold {held:.1f}%; use more herders, or control.law = "chase"'
         )
 
 

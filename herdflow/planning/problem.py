@@ -182,12 +182,13 @@ def pose(
         _ = Pushes(scenario, 1, kernel).kernel().reach
     except ValueError as error:
         raise scenario.refuse(str(error)) from None
-    box = box_of(scenario)
+    box, law = box_of(scenario), law or LAWS[scenario.control.law]
     region, finest = goal_of(scenario, box, region), math.inf
     if scenario.run.cells == "auto":
         grid = plain_grid(box)
         radius = math.sqrt(grid.integrate(region.coverage(grid)) / math.pi)
         finest = min(radius / 2, scales(Pushes(scenario, 1, kernel).kernel())[1])
+        if scenario.control.bandwidth != "auto" and not law.roams:
+            finest = min(finest, scenario.control.bandwidth)
     space = space_of(scenario, box, region, finest)
-    law = law or LAWS[scenario.control.law]
     return Problem(scenario, space, law, kernel, region, avoid_of(scenario, box, region))

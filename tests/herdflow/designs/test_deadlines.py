@@ -105,6 +105,50 @@ def test_a_drive_keeps_the_targets_in_the_moving_goal():
     assert mean > idle.containment.mean() + 40
 
 
+def test_a_plan_leads_the_targets_round_ground_to_avoid():
+    crossing = FIELD | HERD | {"kernel.strength": 8}
+    heedless = herdflow.run(crossing, "continuum")
+    result = herdflow.run(crossing | {"goal.avoid": POND}, "continuum")
+    x, y = POND["center"]
+    inside = (heedless.x - x) ** 2 + (heedless.y - y) ** 2 < POND["radius"] ** 2
+    density = heedless.target_density
+    wading = 100 * (density * inside).sum(["x", "y"]) / density.sum(["x", "y"])
+    assert result.trespass.max() < wading.max() / 4
+    assert at_deadline(result) > 50
+
+
+def test_a_plan_is_the_same_in_other_units(searches):
+    metres, seconds = 64, 8
+    lengths = "domain.size", "kernel.length", "goal.center", "goal.radius", "domain.obstacles"
+    times = "goal.deadline", "run.duration", "run.dt", "run.save_every"
+    factors = dict.fromkeys(lengths, metres) | dict.fromkeys(times, seconds)
+    factors |= {"targets.diffusion": metres**2 / seconds, "control.gain": 1 / seconds}
+    factors |= {"kernel.strength": metres / seconds}
+    restated = YARD | {key: np.multiply(YARD[key], by).tolist() for key, by in factors.items()}
+    held = [herdflow.design(each).planned_containment.item() for each in (YARD, restated)]
+    assert held[1] == pytest.approx(held[0], abs=0.5)
+
+
+def test_auto_gives_the_fewest_herders_that_meet_the_deadline():
+    small = FIELD | {"targets.count": 16, "run.cells": 16}
+    found = herdflow.design(small | {"herders.count": "auto", "goal.containment": 60})
+    fewer = herdflow.design(small | {"herders.count": found.herders.item() - 1})
+    assert fewer.planned_containment < 60 <= found.planned_containment
+
+
+def test_robots_follow_the_phase_of_the_time():
+    team = YARD | {"herders.count": 12, "targets.count": 48, "run.level": "robots"}
+    team |= {"robots.max_speed": 1, "robots.period": 0.1}
+    result = herdflow.run(team)
+    standing = herdflow.run(team | {"control.design": "containment"})
+    assert at_deadline(result) > at_deadline(standing) + 5 and result.qp_failures[-1] == 0
+
+    controller, first = herdflow.controller(herdflow.load(team)), result.sel(time=8)
+    poses = np.column_stack([first.herder_position, first.herder_heading])
+    early, same, late = (controller.commands(poses, time=time) for time in (1, 9, 35))
+    assert early == pytest.approx(same, abs=1e-6) and abs(late - early).max() > 0.1
+
+
 @pytest.mark.parametrize("law", ["none", "heuristic", "chase"])
 def test_any_law_is_measured_against_the_goal_of_the_time(law, searches):
     few = {"control.law": law, "herders.count": 5, "goal.avoid": POND, "run.dt": 0.1}

@@ -105,16 +105,27 @@ def test_a_target_that_is_sealed_off_does_not_hold_a_dog():
     assert result.containment[-1] == 50
 
 
+ROBOTS = {
+    "control.law": "chase",
+    "herders.count": 3,
+    "targets": {"count": 10, "diffusion": 2e-5},
+    "kernel": {"length": 0.25, "strength": 0.08, "scaling": "per-agent"},
+    "domain": {"size": [3.2, 2.0], "boundary": "walls"},
+    "goal.radius": 0.45,
+    "run": {"level": "robots", "duration": 120},
+}
+
+
 def test_robots_chase_too():
-    overrides = {
-        "control.law": "chase",
-        "herders.count": 3,
-        "targets": {"count": 10, "diffusion": 2e-5},
-        "kernel": {"length": 0.25, "strength": 0.08, "scaling": "per-agent"},
-        "domain": {"size": [3.2, 2.0], "boundary": "walls"},
-        "goal.radius": 0.45,
-        "run": {"level": "robots", "duration": 120},
-    }
-    result = herdflow.run(overrides)
+    result = herdflow.run(ROBOTS)
     assert result.containment[0] <= 30
     assert result.containment[-1] >= 90
+
+
+def test_the_controller_takes_a_robot_behind_a_stray():
+    controller = herdflow.controller(herdflow.load(ROBOTS, {"herders.count": 1}))
+    pose, stray = np.array([-0.5, 0.6, 0]), np.array([0.9, 0])
+    for _ in range(600):
+        speed, turn = controller.commands([pose], [stray])[0]
+        pose += 0.033 * np.array([speed * np.cos(pose[2]), speed * np.sin(pose[2]), turn])
+    assert 0.9 < pose[0] < 1.3 and abs(pose[1]) < 0.1

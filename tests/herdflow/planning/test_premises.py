@@ -41,7 +41,7 @@ def test_the_robotarium_is_only_infeasible():
 def test_four_dogs_hold_what_their_team_figure_says():
     plan, said = planned(DOGS)
     assert plan.steady_containment > 75
-    assert "too few to act as a density" in said and "chase" in said
+    assert "too small to act as a density" in said and "chase" in said
     simulation, region = plan.simulation(), plan.problem.region
     frames = [simulation.frame(time)["target_position"] for time in range(2000, 5000, 100)]
     held = 100 * sum(region.contains(frame, plan.box).mean() for frame in frames) / len(frames)

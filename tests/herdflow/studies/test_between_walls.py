@@ -10,6 +10,7 @@ from pytest import approx
 
 import herdflow
 from herdflow.errors import InputError
+from herdflow.planning.problem import pose
 from micro import Policy
 
 pytestmark = pytest.mark.filterwarnings("ignore::herdflow.HerdflowWarning")
@@ -156,6 +157,12 @@ def test_a_narrow_gate_is_named_with_cells_that_would_do():
     changes = {"run.cells": cells, "control.law": "none", "targets.area": LEFT}
     last = herdflow.run(case(changes, floor), "continuum").target_density[-1]
     assert last.where(last.x > 1.5).sum() > 0
+
+
+@pytest.mark.parametrize(("bandwidth", "cells"), [(0.25, 64), (0.04, 96)])
+def test_automatic_cells_hold_the_bandwidth(bandwidth, cells):
+    scenario = case({"run.cells": "auto", "control.bandwidth": bandwidth})
+    assert max(pose(scenario).grid.shape) == cells
 
 
 def test_robots_pass_the_gate_clear_of_every_wall():
