@@ -15,6 +15,7 @@ GROUPS = {
         "sweeps",
         "reading",
         "walls",
+        "deadlines cost",
         "robots --only timing",
     ],
     "studies": [
@@ -26,7 +27,7 @@ GROUPS = {
         "feedback",
         "teams",
         "choices",
-        "deadlines",
+        "deadlines cases search",
         "robots --full",
         "replays",
     ],

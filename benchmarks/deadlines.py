@@ -17,6 +17,7 @@ from benchmarks.common import command, spread, table
 from continuum import ControlLaw, Design
 from continuum.designs.deadline import Task, design_for_deadline, levels
 from continuum.designs.forecast import forecast
+from herdflow.blas import reproducibly
 from herdflow.planning.plan import Plan
 from herdflow.planning.planner import make_plan
 from herdflow.planning.problem import pose
@@ -104,8 +105,7 @@ def cost() -> Iterator[list[str]]:
         yield [f"`herdflow {line}`", f"{seconds[-1]:.1f}", f"{ratio:.2f}", f"{megabytes:.0f}"]
 
 
-if __name__ == "__main__":
-    parts = sys.argv[1:] or ["cases", "search", "cost"]
+def main(parts: list[str]) -> None:
     if "cases" in parts:
         header = ["", "planned", "continuum", f"agents, {SEEDS} seeds", "most trespass"]
         table("Percent in the goal at the deadline, or on average along a path", header, cases())
@@ -118,3 +118,8 @@ if __name__ == "__main__":
         table("Percent at the deadline, and CPU time of the search", header, rows)
     if "cost" in parts:
         table("Commands", ["", "CPU seconds", "ratio", "peak MB"], cost())
+
+
+if __name__ == "__main__":
+    with reproducibly():
+        main(sys.argv[1:] or ["cases", "search", "cost"])

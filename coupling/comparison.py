@@ -4,7 +4,6 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.optimize import minimize_scalar, nnls
 from scipy.special import hyp1f1
 
 from continuum.simulation import Arrays
@@ -73,6 +72,7 @@ def _rate_above_scatter(time: Array, error: Array) -> float | None:
     that the Gaussian damps to a share u fades at the rate uk. Summed over the plane of waves, that
     is scatter(x) = 2∫₀¹ u exp(−xu) du, which has the tail of a power law.
     """
+    from scipy.optimize import minimize_scalar, nnls
 
     def fit(log_rate: float) -> tuple[Array, float]:
         x = 2 * np.exp(log_rate) * time

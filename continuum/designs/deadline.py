@@ -1,7 +1,7 @@
 """Phases of herders that bring the most targets into a goal by a deadline.
 
-The problem is not convex. Several first guesses climb on coarse cells and few phases, and the
-best of them goes on, on finer ones.
+The problem is not convex. Several first guesses climb on coarse cells and few phases. Those cells
+misjudge narrow doors, so each has a short trial on finer ones, before the best goes on there.
 """
 
 import itertools
@@ -23,7 +23,7 @@ from continuum.space.regions import Region
 from continuum.space.walks import Walks
 
 _COARSE_CELLS, _COARSE_PHASES, _COARSE_STEPS, _COARSE_TURNS = 32, 8, 80, 100
-_FINE_STEPS, _FINE_TURNS = 160, 120
+_FINE_STEPS, _TRIAL_TURNS, _FINE_TURNS = 160, 8, 120
 _STRIDE = 0.25
 _LOSS = 20
 _TRACE = 1e-2
@@ -135,14 +135,14 @@ def design_for_deadline(
 ) -> Design:
     """The task's steady design, with phases before it. `report` is told the share done."""
     coarse, fine = levels(task, phases)
-    done, total = itertools.count(1), 4 * _COARSE_TURNS + _FINE_TURNS
+    done, total = itertools.count(1), 4 * (_COARSE_TURNS + _TRIAL_TURNS) + _FINE_TURNS
 
     def count() -> None:
         report(next(done) / total)
 
-    _, masses = max(_first_climbs(coarse, count), key=lambda summit: summit[0])
-    _, masses = fine.climb(fine.refined(coarse, masses), fine.in_goal, _FINE_TURNS, count)
-    return fine.design(masses)
+    guesses = [fine.refined(coarse, masses) for _, masses in _first_climbs(coarse, count)]
+    best = max(guesses, key=lambda guess: fine.climb(guess, fine.in_goal, _TRIAL_TURNS, count)[0])
+    return fine.design(fine.climb(best, fine.in_goal, _FINE_TURNS, count)[1])
 
 
 def _first_climbs(level: Level, count: Callable[[], None]) -> Iterator[tuple[float, Array]]:

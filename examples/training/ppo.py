@@ -1,6 +1,6 @@
 """Train two herders by PPO, and run them beside `chase` on the same seeds. Writes ppo.zip.
 
-It needs the extra `rl` and `pip install stable-baselines3`, and takes a few minutes on one core.
+It needs the extra `rl` and `pip install stable-baselines3`, and takes ten minutes on one core.
 """
 
 import argparse
@@ -91,7 +91,7 @@ def compare(model: PPO) -> None:
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--actions", type=int, default=500_000, help="to train for")
+    parser.add_argument("--actions", type=int, default=1_000_000, help="to train for")
     parser.add_argument("--seed", type=int, default=0, help="of the training")
     options = parser.parse_args()
     model = train(options.actions, options.seed)

@@ -42,6 +42,7 @@ POND = {"center": [-0.2, -0.2], "radius": 0.6}
 def searches(monkeypatch, remembered={}):  # noqa: B006
     """The tasks that were planned. Each is searched briefly, and once for all tests."""
     monkeypatch.setattr(deadline, "_COARSE_TURNS", 16)
+    monkeypatch.setattr(deadline, "_TRIAL_TURNS", 1)
     monkeypatch.setattr(deadline, "_FINE_TURNS", 24)
     tasks, search = [], deadline.design_for_deadline
 
