@@ -3,6 +3,7 @@
 import json
 import math
 from abc import abstractmethod
+from functools import partial
 
 import numpy as np
 
@@ -13,6 +14,7 @@ from continuum.space.box import Array, Box
 from micro.forces.choice import Forces, default_forces
 from micro.herders import Herders
 from micro.loops.points import as_points
+from micro.loops.threads import MIN_PARALLEL, together
 
 _ROUNDING = 1e-6  # of a step
 
@@ -84,18 +86,27 @@ class AgentSimulation(FixedStepSimulation):
         self._drift = np.array(model.drift, dtype=float)
 
     def _advance(self, dt: float) -> None:
-        push = self._forces(self.herders.positions, self.targets)
-        if self._flock:
-            push = push + self._flock(self.targets, self.targets)
-        noise = self._rng.standard_normal(self.targets.shape)
+        if len(self.targets) < MIN_PARALLEL:
+            push, noise = self._push(self.herders.positions), self._move_herders_and_draw(dt)
+        else:
+            pushing = partial(self._push, self.herders.positions.copy())
+            noise, push = together(partial(self._move_herders_and_draw, dt), pushing)
         spread = math.sqrt(2 * self._model.diffusion / dt)
         _mix(noise, spread, push, self._alpha, self._drift)
         moved, finite = self._box.move(self.targets, noise, dt)
         if not finite:
             cause = "a target's position is not finite; the push, drift or diffusion is too large"
             raise SimulationError(self.time, cause)
-        self.herders.move(self.targets, self.time, dt)
         self.targets = moved
+
+    def _push(self, herders: Array) -> Array:
+        push = self._forces(herders, self.targets)
+        return push + self._flock(self.targets, self.targets) if self._flock else push
+
+    def _move_herders_and_draw(self, dt: float) -> Array:
+        """All of a step that need not wait for the push. Returns the noise."""
+        self.herders.move(self.targets, self.time, dt)
+        return self._rng.standard_normal(self.targets.shape)
 
     def observe(self) -> Arrays:
         return self.herders.get_state() | {"target_position": self.targets.copy()}

@@ -4,7 +4,7 @@ threads, which NUMBA_NUM_THREADS sets, never changes it."""
 import itertools
 import os
 from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import ThreadPoolExecutor, wait
 from contextvars import copy_context
 from functools import cache
 from typing import Any
@@ -35,11 +35,20 @@ def in_slices(kernel: Callable[..., Any], count: int, *args: Any, work: int | No
 
 
 def together(*jobs: Callable[..., Any]) -> list[Any]:
-    """The results of independent jobs, none of which may itself use this module."""
+    """The results of independent jobs. The first runs in this thread.
+
+    So does any that no other thread has begun by its turn, so a job may have jobs of its own.
+    """
     if numba.config.NUMBA_NUM_THREADS == 1:
         return [job() for job in jobs]
-    futures = [_pool().submit(copy_context().run, job) for job in jobs]  # with NumPy's error state
-    return [future.result() for future in futures]
+    first, *others = jobs
+    futures = [_pool().submit(copy_context().run, job) for job in others]  # with NumPy's errstate
+    try:
+        results = [first()]
+        own = {future: job() for future, job in zip(futures, others, strict=True) if future.cancel()}
+        return results + [own[future] if future in own else future.result() for future in futures]
+    finally:
+        wait([future for future in futures if not future.cancel()])
 
 
 def each_on(argument: Any, first: Callable[..., Any], second: Callable[..., Any], work: int) -> Any:
