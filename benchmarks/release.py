@@ -10,13 +10,17 @@ import sys
 import tempfile
 import time
 from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
+from subprocess import PIPE
 from typing import Any
+
+import numpy as np
 
 from benchmarks.common import scaled, table
 
-RELEASE, TURNS = "fa11d43", 3
+RELEASE = "fa11d43"
 ROOT = Path(__file__).parents[1]
 HEURISTIC = {"control.law": "heuristic"}
 STEPS = {
@@ -26,60 +30,87 @@ STEPS = {
     "a step of 10 + 100 agents, heuristic": HEURISTIC | {"herders.count": 10, "targets.count": 100},
     "a step of a million agents": scaled(10**6),
 }
-COMMANDS = {
+INSTANT = {  # a child's peak memory starts at its parent's, which is more than these take
     "`--help`": ("--help", False),
     "a refusal": ("run paper --set targets.count=-1", False),
+}
+COMMANDS = INSTANT | {
     "start-up, warm": ("run paper --set run.duration=0.1", False),
     "start-up, with an empty cache": ("run paper --set run.duration=0.1", True),
 }
-TIMER = """
-import json, sys
-from benchmarks.common import prepared, seconds_each, stepper
+STEPPER = """
+import json, sys, time
+from benchmarks.common import prepared
 from herdflow.blas import reproducibly
 with reproducibly():
     simulation = prepared("paper", json.loads(sys.argv[1]))[1]
-    simulation.frame(20 if len(simulation.targets) < 10**4 else 0.02)
-    print(seconds_each(stepper(simulation))[0])
+    steps = 2 + 200_000 // (len(simulation.targets) + 300)
+    simulation.frame(10 * steps * simulation.dt if steps > 2 else 0.02)
+    for _ in sys.stdin:
+        began = time.perf_counter()
+        for _ in range(steps):
+            simulation.step(1e12)
+        print((time.perf_counter() - began) / steps, flush=True)
 """
+Turn = Callable[[], float]
+"""Does the work once more, and gives its seconds."""
 
 
-def _python(tree: Path, arguments: list[str], is_cold: bool = False) -> tuple[float, float, str]:
-    """The seconds, the peak megabytes and the output of a process."""
+def _python(tree: Path, arguments: list[str], folder: str, **env: str) -> subprocess.Popen[str]:
+    pipes: dict[str, Any] = {"stdin": PIPE, "stdout": PIPE, "stderr": subprocess.DEVNULL}
+    env = os.environ | {"PYTHONPATH": str(tree)} | env
+    return subprocess.Popen([sys.executable, *arguments], cwd=folder, env=env, text=True, **pipes)
+
+
+def _peak_megabytes(process: subprocess.Popen[str]) -> float:
+    """Once it has ended."""
+    process.stdin.close()
+    process.stdout.read()
+    _, status, usage = os.wait4(process.pid, 0)
+    if os.waitstatus_to_exitcode(status) not in (0, 2):
+        raise RuntimeError(f"{process.args} failed")
+    return usage.ru_maxrss / (1e6 if sys.platform == "darwin" else 976.6)
+
+
+@contextmanager
+def steps(overrides: dict[str, Any], tree: Path, peaks: list[float]) -> Iterator[Turn]:
     with tempfile.TemporaryDirectory() as folder:
-        env = (
-            os.environ
-            | {"PYTHONPATH": str(tree)}
-            | ({"NUMBA_CACHE_DIR": folder} if is_cold else {})
-        )
-        began, pipes = time.perf_counter(), {"stdout": subprocess.PIPE, "stderr": subprocess.STDOUT}
-        process = subprocess.Popen([sys.executable, *arguments], cwd=folder, env=env, **pipes)
-        output, (_, status, usage) = process.stdout.read().decode(), os.wait4(process.pid, 0)
-        if os.waitstatus_to_exitcode(status) not in (0, 2):
-            raise RuntimeError(output)
-        megabytes = usage.ru_maxrss / (1e6 if sys.platform == "darwin" else 976.6)
-        return time.perf_counter() - began, megabytes, output
+        arguments = ["-c", STEPPER, json.dumps(overrides)]
+        _peak_megabytes(_python(tree, arguments, folder))  # compiling takes memory of its own
+        process = _python(tree, arguments, folder)
+
+        def turn() -> float:
+            print(file=process.stdin, flush=True)
+            return float(process.stdout.readline())
+
+        yield turn
+        peaks.append(_peak_megabytes(process))
 
 
-def step(overrides: dict[str, Any], tree: Path) -> tuple[float, float]:
-    _, megabytes, output = _python(tree, ["-c", TIMER, json.dumps(overrides)])
-    return float(output.split()[-1]), megabytes
+@contextmanager
+def commands(line: str, is_cold: bool, tree: Path, peaks: list[float]) -> Iterator[Turn]:
+    def turn() -> float:
+        with tempfile.TemporaryDirectory() as folder:
+            began, env = time.perf_counter(), {"NUMBA_CACHE_DIR": folder} if is_cold else {}
+            process = _python(tree, ["-m", "herdflow", *line.split()], folder, **env)
+            peaks.append(_peak_megabytes(process))
+            return time.perf_counter() - began
 
-
-def command(line: str, is_cold: bool, tree: Path) -> tuple[float, float]:
-    return _python(tree, ["-m", "herdflow", *line.split()], is_cold)[:2]
+    yield turn
 
 
 def rows(earlier: Path, words: list[str]) -> Iterator[list[str]]:
-    """The best of each side's turns, of which the first may have compiled."""
-    works: dict[str, Callable[[Path], tuple[float, float]]]
-    works = {label: partial(step, overrides) for label, overrides in STEPS.items()}
-    works |= {label: partial(command, *arguments) for label, arguments in COMMANDS.items()}
-    for label, work in works.items():
+    """Medians over the turns, but for the first, which may compile."""
+    works = {label: (partial(steps, overrides), 40) for label, overrides in STEPS.items()}
+    works |= {k: (partial(commands, *v), 4 if v[1] else 10) for k, v in COMMANDS.items()}
+    for label, (work, turns) in works.items():
         if not words or any(word in label for word in words):
-            turns = [(*work(earlier), *work(ROOT)) for _ in range(TURNS)]
-            before, held, now, holds = map(min, zip(*turns, strict=True))
-            times = f"{1e3 * before:.4g}", f"{1e3 * now:.4g}", f"{before / now:.2f}"
-            yield [label, *times, f"{held:.0f}, {holds:.0f}"]
+            held, holds = [], []
+            with work(earlier, held) as first, work(ROOT, holds) as second:
+                before, now = np.transpose([(first(), second()) for _ in range(turns)][1:])
+            times = (f"{1e3 * np.median(each):.4g}" for each in (before, now))
+            memory = f"{min(held):.0f}, {min(holds):.0f}" if label not in INSTANT else ""
+            yield [label, *times, f"{np.median(before / now):.2f}", memory]
 
 
 if __name__ == "__main__":

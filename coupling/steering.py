@@ -84,7 +84,7 @@ def _steer_at_once(
     herders: Array, wanted: Array, size: Array, max_speed: float, *matrices: Array
 ) -> Array:
     """The same on a small mesh, where calls from Python would cost as much as the work."""
-    (nx, ny), out = wanted.shape, np.empty(herders.shape)
+    (nx, ny), out = wanted.shape, np.zeros(herders.shape)
     fields = by_matrices(spread_on(herders, nx, ny, size), *matrices)
     for i in range(nx):
         for j in range(ny):

@@ -3,7 +3,6 @@
 import json
 import math
 from abc import abstractmethod
-from functools import partial
 
 import numpy as np
 
@@ -14,7 +13,7 @@ from continuum.space.box import Array, Box
 from micro.forces.choice import Forces, default_forces
 from micro.herders import Herders
 from micro.loops.points import as_points
-from micro.loops.threads import MIN_PARALLEL, together
+from micro.loops.threads import each_on
 
 _ROUNDING = 1e-6  # of a step
 
@@ -86,11 +85,7 @@ class AgentSimulation(FixedStepSimulation):
         self._drift = np.array(model.drift, dtype=float)
 
     def _advance(self, dt: float) -> None:
-        if len(self.targets) < MIN_PARALLEL:
-            push, noise = self._push(self.herders.positions), self._move_herders_and_draw(dt)
-        else:
-            pushing = partial(self._push, self.herders.positions.copy())
-            noise, push = together(partial(self._move_herders_and_draw, dt), pushing)
+        push, noise = each_on(dt, self._push_and_move_herders, self._draw, len(self.targets))
         spread = math.sqrt(2 * self._model.diffusion / dt)
         _mix(noise, spread, push, self._alpha, self._drift)
         moved, finite = self._box.move(self.targets, noise, dt)
@@ -99,13 +94,14 @@ class AgentSimulation(FixedStepSimulation):
             raise SimulationError(self.time, cause)
         self.targets = moved
 
-    def _push(self, herders: Array) -> Array:
+    def _push_and_move_herders(self, dt: float) -> Array:
+        """The herders move first, since that leaves a core free to draw the noise."""
+        herders = self.herders.positions.copy()
+        self.herders.move(self.targets, self.time, dt)
         push = self._forces(herders, self.targets)
         return push + self._flock(self.targets, self.targets) if self._flock else push
 
-    def _move_herders_and_draw(self, dt: float) -> Array:
-        """All of a step that need not wait for the push. Returns the noise."""
-        self.herders.move(self.targets, self.time, dt)
+    def _draw(self, dt: float) -> Array:
         return self._rng.standard_normal(self.targets.shape)
 
     def observe(self) -> Arrays:

@@ -94,7 +94,8 @@ class Box:
         It is not when a step is NaN, or so long that no digit of the position is left. A wall
         reflects them, unless they `slide` along it.
         """
-        return _move_round(points, velocities, dt, self.size)
+        out = np.empty(points.shape)  # NumPy asks for huge pages, which numba does not
+        return out, _move_round(points, velocities, dt, self.size, out)
 
     def fill(self, count: int, pattern: Pattern) -> Array:
         """So many points of a pattern, wherever one can stand."""
@@ -118,8 +119,8 @@ class Box:
 
 
 @compiled
-def _move_round(points: Array, velocities: Array, dt: float, size: Array) -> tuple[Array, bool]:
-    out, finite = np.empty(points.shape), True
+def _move_round(points: Array, velocities: Array, dt: float, size: Array, out: Array) -> bool:
+    finite = True
     for k in range(len(points)):
         for axis in range(2):
             x, side = points[k, axis] + dt * velocities[k, axis], size[axis]
@@ -127,4 +128,4 @@ def _move_round(points: Array, velocities: Array, dt: float, size: Array) -> tup
                 finite &= abs(x) < 1e15 * side
                 x = (x + side / 2) % side % side - side / 2  # a tiny negative % side is side
             out[k, axis] = x
-    return out, finite
+    return finite

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -31,9 +31,9 @@ class Convolution:
     """Multiplies a field's spectrum by a real symbol that is even in q₁ and in q₂.
 
     A stack of symbols gives a stack of fields, from one forward transform. `single` allows single
-    precision on small grids, where it halves the cost. Fields of a smaller `shape` than the grid's
-    are padded with zeros, and the result is cut back to it. Or they are resampled: from the shape
-    `source` to the grid's, and from that `onto` another.
+    precision, at half the cost: on small grids, and for fields that have it. Fields of a smaller
+    `shape` than the grid's are padded with zeros, and the result is cut back to it. Or they are
+    resampled: from the shape `source` to the grid's, and from that `onto` another.
     """
 
     def __init__(
@@ -47,11 +47,15 @@ class Convolution:
     ) -> None:
         self._whole, self._shape, self.symbol = grid.shape, shape or grid.shape, symbol
         self._source, self._onto = source or self._shape, onto or self._shape
-        single = single and 1e-20 < abs(symbol).max() < 1e20
+        self._may_be_single = single = single and 1e-20 < abs(symbol).max() < 1e20
         side = _PADDED_MATRIX_SIDE if shape else _SINGLE_MATRIX_SIDE if single else _MATRIX_SIDE
         is_small = max(self._shape) <= side and max(*self._source, *self._onto) <= _RESAMPLING_SIDE
         self.matrices = self._as_matrices(single) if is_small else None
         """What `by_matrices` takes, on a small grid."""
+
+    @cached_property
+    def _single_symbol(self) -> Array:
+        return self.symbol.astype(np.float32) if self._may_be_single else self.symbol
 
     def _as_matrices(self, single: bool) -> Matrices:
         nx, ny = self._whole
@@ -71,12 +75,13 @@ class Convolution:
         if self.matrices is not None:
             stack = by_matrices(np.ascontiguousarray(field), *self.matrices)
             return stack if self.symbol.ndim == 3 else stack[0]
+        symbol = self._single_symbol if field.dtype == np.float32 else self.symbol
         if self._shape == self._whole:
-            spectrum = fft.rfft2(resample(field, self._shape)) * self.symbol
+            spectrum = fft.rfft2(resample(field, self._shape)) * symbol
             out = fft.irfft2(spectrum, self._shape, overwrite_x=True)
             return out if self._onto == self._shape else resample(out, self._onto)
         (nx, ny), (rows, columns) = self._whole, self._shape
-        spectrum = fft.fft(fft.rfft(field, ny), nx, -2, overwrite_x=True) * self.symbol
+        spectrum = fft.fft(fft.rfft(field, ny), nx, -2, overwrite_x=True) * symbol
         spectrum = fft.ifft(spectrum, axis=-2, overwrite_x=True)[..., :rows, :]
         return np.ascontiguousarray(fft.irfft(spectrum, ny)[..., :columns])
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import itertools
 import math
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 from scipy import fft
@@ -78,7 +78,9 @@ class MeshForces:
         self._short, self._potential = kernel, None
         push = abs(kernel.push(np.linspace(0, min(kernel.reach, box.longer), 4096)))
         peak = float(push.max())
-        self._can_be_faint = _depth == 0 and push.min() < 0.1 * peak
+        fades = push.min() < 0.1 * peak
+        self._can_be_faint = _depth == 0 and fades
+        self._precision = np.float64 if fades else np.float32  # an FFT spreads its rounding far
         self._tail = self._rounding = _TAIL * peak
         self._aliasing, self._blurs = 0.0, False
         if by_pairs or kernel.reach <= self._cutoff:
@@ -122,18 +124,23 @@ class MeshForces:
         """The smooth part's potential, and how far aliasing may take the forces off."""
         if self._potential is None:
             return None, 0.0
-        counts = spread(self._grid, herders)
+        counts = spread(self._grid, herders).astype(self._precision)
         return self._potential(counts), self._aliasing * counts.item(counts.argmax())
 
-    def _sum(self, herders: Array, targets: Array) -> Array:
-        (field, aliasing), strips = each_on(
-            herders, self._on_mesh, self._near.arrange, 4 * len(herders)
-        )
-        out = np.zeros(targets.shape) if field is None else gradient_at(self._grid, field, targets)
+    def _by_pairs(self, herders: Array, targets: Array) -> Array:
+        """The short part."""
+        out, strips = np.zeros(targets.shape), self._near.arrange(herders)
         refines = len(herders) > _CROWD and self._depth < _MAX_DEPTH
         skipped = self._near.add(strips, targets, out, _CROWD if refines else _EVERY)
         if refines and (crowded := np.flatnonzero(skipped)).size:
-            out[crowded] += self._crowds(herders, strips, targets[crowded], skipped[crowded])
+            out[crowded] = self._crowds(herders, strips, targets[crowded], skipped[crowded])
+        return out
+
+    def _sum(self, herders: Array, targets: Array) -> Array:
+        by_pairs = partial(self._by_pairs, targets=targets)
+        out, (field, aliasing) = each_on(herders, by_pairs, self._on_mesh, 4 * len(herders))
+        if field is not None:
+            gradient_at(self._grid, field, targets, onto=out)
         return self._vetted(out, herders, targets, aliasing)
 
     def _vetted(self, out: Array, herders: Array, targets: Array, aliasing: float) -> Array:
@@ -205,7 +212,7 @@ def _sum_at_once(
 ) -> tuple[Array, float]:
     """For few agents, in one call from Python: the forces, and the most herders in a cell."""
     counts = spread_on(herders, matrices[1].shape[1], matrices[2].shape[0], size)
-    out, skipped = np.empty(targets.shape), np.empty(0, np.int32)
+    out, skipped = np.zeros(targets.shape), np.empty(0, np.int32)
     sample(0, len(targets), pad(by_matrices(counts, *matrices)[0]), None, targets, size, out)
     strips = arrange(herders, layout)
     add_near(0, len(targets), strips, (layout, table, scale), targets, _EVERY, out, skipped)

@@ -50,12 +50,15 @@ def spread(grid: Grid, points: Array) -> Array:
     return spread_on(points, *grid.shape, grid.box.size)
 
 
-def gradient_at(grid: Grid, field: Array, points: Array, over: Array | None = None) -> Array:
-    """The gradient (n, 2) of a field blurred by the spline.
+def gradient_at(
+    grid: Grid, field: Array, points: Array, over: Array | None = None, onto: Array | None = None
+) -> Array:
+    """The gradient (n, 2) of a field blurred by the spline, added `onto` an array or zeros.
 
     It is divided by the value of the field `over`, blurred alike, if one is given.
     """
-    out, divisor = np.empty((len(points), 2)), None if over is None else pad(over)
+    out = np.zeros((len(points), 2)) if onto is None else onto
+    divisor = None if over is None else pad(over)
     in_slices(sample, len(points), pad(field), divisor, points, grid.box.size, out)
     return out
 
@@ -101,15 +104,15 @@ def spread_on(points: Array, nx: int, ny: int, size: Array) -> Array:
             for a in range(ORDER):
                 at = corner + a * stride
                 store(padded, at, load(padded, at) + wy * lane(wx, a))
-    out = np.zeros((nx, ny))
-    for i in range(nx + ORDER):
-        row, source = out[(i - _PAD) % nx], padded[i]
-        for j in range(ny):
-            row[j] += source[j + _PAD]
+    for i in range(_PAD):  # fold the margins into the box
+        for j in range(stride):
+            padded[nx + i, j] += padded[i, j]
+            padded[_PAD + i, j] += padded[nx + _PAD + i, j]
+    for i in range(_PAD, nx + _PAD):
         for j in range(_PAD):
-            row[ny - _PAD + j] += source[j]
-            row[j] += source[ny + _PAD + j]
-    return out
+            padded[i, ny + j] += padded[i, j]
+            padded[i, _PAD + j] += padded[i, ny + _PAD + j]
+    return padded[_PAD:-_PAD, _PAD:-_PAD]
 
 
 @compiled
@@ -164,5 +167,5 @@ def sample(
                 for a in range(1, ORDER):
                     below = below + load(divisor, corner + a * stride) * table[at + a]
                 scale = 1 / max(total(below * wy), 1e-300)
-            result[k, 0] = total(slopes * wy) * per_x * scale
-            result[k, 1] = total(values * dy) * per_y * scale
+            result[k, 0] += total(slopes * wy) * per_x * scale
+            result[k, 1] += total(values * dy) * per_y * scale

@@ -55,33 +55,25 @@ def _three_strips(own: Any, strips: int) -> tuple[int, int, int]:
 
 @compiled
 def arrange(herders: Array, layout: Layout) -> Strips:
+    """A counting sort of each herder, and of its image if it is near an end of its strip."""
     strips, bins, width, height = layout
     padded = bins + 2 * _BINS
-    starts = np.zeros(strips * padded + 2, np.int32)
-    # Each herder, and its image if it is near an end of its strip: rows (strip, bin) and (x, y).
-    cells, places = np.empty((2 * len(herders), 2), np.uint32), np.empty((2 * len(herders), 2))
-    count = 0
-    for k in range(len(herders)):
-        (i, x), (j, y) = _cell(herders[k, 0], width, strips), _cell(herders[k, 1], height, bins)
-        image = int(j < _BINS) - int(j >= bins - _BINS)
-        for copy in range(2):
-            cells[count, 0], cells[count, 1] = i, _BINS + j + copy * image * bins
-            places[count, 0], places[count, 1] = x, y + copy * image * height
-            count += 1 if copy == 0 else abs(image)
-    for k in range(count):  # a counting sort: count, then place
-        for strip in _three_strips(cells[k, 0], strips):
-            starts[np.uint64(strip * padded + cells[k, 1] + 2)] += 1
-    running = 0
-    for key in range(len(starts)):
-        running += starts[key]
-        starts[key] = running
-    columns = np.zeros((2, 3 * count + LANES))
-    for k in range(count):
-        own = np.int64(cells[k, 0])
-        for step, strip in enumerate(_three_strips(own, strips)):
-            slot = np.uint64(strip * padded + cells[k, 1] + 1)
-            at = np.uint64(starts[slot])
-            starts[slot] += 1
-            columns[0, at] = places[k, 0] + (strip - (own + step - 1)) * (width / strips)
-            columns[1, at] = places[k, 1]
+    starts, columns = np.zeros(strips * padded + 2, np.int32), np.empty((2, 0))
+    for places in (False, True):
+        for k in range(len(herders)):
+            (i, x), (j, y) = _cell(herders[k, 0], width, strips), _cell(herders[k, 1], height, bins)
+            image = int(j < _BINS) - int(j >= bins - _BINS)
+            for copy in range(1 + abs(image)):
+                for step, strip in enumerate(_three_strips(i, strips)):
+                    slot = np.uint64(strip * padded + _BINS + j + copy * image * bins + 2 - places)
+                    at = np.uint64(starts[slot])
+                    starts[slot] += 1
+                    if places:
+                        columns[0, at] = x + (strip - (i + step - 1)) * (width / strips)
+                        columns[1, at] = y + copy * image * height
+        if not places:
+            for key in range(1, len(starts)):
+                starts[key] += starts[key - 1]
+            columns = np.empty((2, starts[-1] + LANES))
+            columns[:, -LANES:] = 0.0
     return columns, starts

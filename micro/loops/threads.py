@@ -17,7 +17,7 @@ MIN_PARALLEL = 20_000
 
 @cache
 def _pool() -> ThreadPoolExecutor:
-    return ThreadPoolExecutor(numba.config.NUMBA_NUM_THREADS, "herdflow")
+    return ThreadPoolExecutor(numba.config.NUMBA_NUM_THREADS - 1, "herdflow")
 
 
 if hasattr(os, "register_at_fork"):
@@ -45,7 +45,9 @@ def together(*jobs: Callable[..., Any]) -> list[Any]:
     futures = [_pool().submit(copy_context().run, job) for job in others]  # with NumPy's errstate
     try:
         results = [first()]
-        own = {future: job() for future, job in zip(futures, others, strict=True) if future.cancel()}
+        own = {
+            future: job() for future, job in zip(futures, others, strict=True) if future.cancel()
+        }
         return results + [own[future] if future in own else future.result() for future in futures]
     finally:
         wait([future for future in futures if not future.cancel()])
