@@ -65,7 +65,7 @@ class PeriodicSteering(Steering):
         mesh = mesh_for(self.mesh.box, law.bandwidth)
         symbol = law.correction_symbol(mesh) * counts_to_density(mesh, design.target_mass)
         without = design.herder_density + law.correction(np.zeros(design.grid.shape))
-        return mesh, Convolution(mesh, symbol, onto=design.grid.shape), without
+        return mesh, Convolution(mesh, symbol, single=True, onto=design.grid.shape), without
 
     def corrected(self, targets: Array) -> Array:
         mesh, of_counts, without = self._feedback

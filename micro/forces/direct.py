@@ -1,7 +1,6 @@
 """Forces by the direct sum over pairs."""
 
 import math
-from typing import Any
 
 import numpy as np
 
@@ -13,6 +12,7 @@ from micro.forces.pairs import nearest_images, tabulate
 from micro.forces.precise_sum import PreciseForces
 from micro.forces.splitting import Blended
 from micro.loops.points import as_points
+from micro.loops.simd import lane, load
 from micro.loops.threads import in_slices
 
 _TAIL = 1e-10  # of the peak: what a push loses by being tabulated, and ended at its reach
@@ -74,6 +74,7 @@ class _Tables:
 
 
 def _tabulate_far(kernel: Kernel, box: Box) -> Array:
+    """[x, y, axis] in single precision, with a spare row along x that vectors may read into."""
     from scipy.interpolate import RectBivariateSpline
 
     def nodes(across: int) -> list[Array]:
@@ -83,12 +84,13 @@ def _tabulate_far(kernel: Kernel, box: Box) -> Array:
     x, y = nodes(24)
     coarse = kernel.far_force(np.stack(np.meshgrid(x, y, indexing="ij"), -1), box)
     splines = (RectBivariateSpline(x, y, coarse[..., axis], kx=5, ky=5) for axis in (0, 1))
-    return np.stack([spline(*nodes(256)) for spline in splines], -1)
+    table = np.stack([spline(*nodes(256)) for spline in splines], -1)
+    return np.concatenate([table, table[-1:]], dtype=np.float32)
 
 
 def _table_error(table: Array, kernel: Kernel, box: Box) -> float:
     """The largest error on a lattice of cell centres, where interpolation is at its worst."""
-    cells = np.array(table.shape[:2]) - 1
+    cells = np.array(table.shape[:2]) - (2, 1)
     probes = np.stack(np.meshgrid(*(np.linspace(0, n - 1, 12).round() for n in cells)), -1)
     points = ((probes + 0.5) / cells * box.size / 2).reshape(-1, 2)
     found, nothing = np.empty(points.shape), np.zeros((2, 2), np.float32)
@@ -115,26 +117,25 @@ def _look_up(
 
 @inlined
 def _add_far(table: Array, size: Array, herders: Array, targets: Array, out: Array) -> None:
-    nx, ny = table.shape[0] - 1, table.shape[1] - 1
-    per_x, per_y = 1 / size[0], 1 / size[1]
-    for k in range(len(targets)):
-        fx = fy = 0.0
-        for h in range(len(herders)):
-            dx = (herders[h, 0] - targets[k, 0]) * per_x
-            dy = (herders[h, 1] - targets[k, 1]) * per_y
-            dx, dy = np.rint(dx) - dx, np.rint(dy) - dy
-            x, y = 2 * nx * abs(dx), 2 * ny * abs(dy)
-            i, j = np.uint32(x if x < nx else nx - 1), np.uint32(y if y < ny else ny - 1)
-            fx += math.copysign(1.0, dx) * _between(table, i, j, 0, x - i, y - j)
-            fy += math.copysign(1.0, dy) * _between(table, i, j, 1, x - i, y - j)
-        out[k, 0] += fx
-        out[k, 1] += fy
-
-
-@inlined
-def _between(table: Array, i: Any, j: Any, axis: int, a: float, b: float) -> float:
-    """Bilinear interpolation. The indices are unsigned, which spares a test of their sign."""
-    right, above = i + np.uint32(1), j + np.uint32(1)
-    low = table[i, j, axis] + b * (table[i, above, axis] - table[i, j, axis])
-    high = table[right, j, axis] + b * (table[right, above, axis] - table[right, j, axis])
-    return low + a * (high - low)
+    """Bilinear interpolation. Finding the cells in a pass of its own lets that be vectorised."""
+    count, stride = len(targets), 2 * table.shape[1]
+    places, cells = np.empty((2, count)), np.empty((2, count), np.int32)
+    past, signs = np.empty((2, count), np.float32), np.empty((2, count), np.float32)
+    for k in range(count):
+        places[0, k], places[1, k] = targets[k, 0] / size[0], targets[k, 1] / size[1]
+    for h in range(len(herders)):
+        for axis in range(2):
+            own, last = herders[h, axis] / size[axis], np.float32(table.shape[axis] - 2 + axis)
+            for k in range(count):
+                way = np.float32(np.rint(own - places[axis, k]) - (own - places[axis, k]))
+                position = (last + last) * abs(way)
+                cell = np.int32(position if position < last else last - np.float32(1))
+                cells[axis, k], past[axis, k] = cell, position - np.float32(cell)
+                signs[axis, k] = np.float32(1) if way >= 0 else np.float32(-1)
+        for k in range(count):
+            corner = cells[0, k] * stride + 2 * cells[1, k]
+            row = load(table, corner)
+            row = row + (load(table, corner + stride) - row) * past[0, k]
+            for axis in range(2):
+                low, high = lane(row, axis), lane(row, 2 + axis)
+                out[k, axis] += signs[axis, k] * (low + past[1, k] * (high - low))
