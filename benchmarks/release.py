@@ -58,7 +58,7 @@ Turn = Callable[[], float]
 
 def _python(tree: Path, arguments: list[str], folder: str, **env: str) -> subprocess.Popen[str]:
     pipes: dict[str, Any] = {"stdin": PIPE, "stdout": PIPE, "stderr": subprocess.DEVNULL}
-    env = os.environ | {"PYTHONPATH": str(tree)} | env
+    env = os.environ | {"PYTHONPATH": str(tree), "PYTHONDONTWRITEBYTECODE": ""} | env
     return subprocess.Popen([sys.executable, *arguments], cwd=folder, env=env, text=True, **pipes)
 
 

@@ -73,8 +73,11 @@ class Convolution:
 
     def __call__(self, field: Array) -> Array:
         if self.matrices is not None:
-            stack = by_matrices(np.ascontiguousarray(field), *self.matrices)
-            return stack if self.symbol.ndim == 3 else stack[0]
+            symbols, along_x, along_y, back_x, back_y = self.matrices
+            spectrum = along_x.dot(field.astype(along_x.dtype, copy=False)).dot(along_y)
+            if self.symbol.ndim == 3:
+                return back_x @ (spectrum * symbols) @ back_y
+            return back_x.dot(spectrum * symbols[0]).dot(back_y)
         symbol = self._single_symbol if field.dtype == np.float32 else self.symbol
         if self._shape == self._whole:
             spectrum = fft.rfft2(resample(field, self._shape)) * symbol
@@ -96,14 +99,21 @@ def _hartley(n: int) -> Array:
 def by_matrices(
     field: Array, symbols: Array, along_x: Array, along_y: Array, back_x: Array, back_y: Array
 ) -> Array:
-    spectrum = np.dot(np.dot(along_x, field.astype(along_x.dtype)), along_y)
-    product = np.empty_like(spectrum)
-    out = np.empty((len(symbols), back_x.shape[0], back_y.shape[1]), symbols.dtype)
+    """A `Convolution`, for compiled code."""
+    kind, (_, rows, columns) = symbols.dtype, symbols.shape
+    cast, half = np.empty(field.shape, kind), np.empty((rows, field.shape[1]), kind)
+    spectrum, product = np.empty((rows, columns), kind), np.empty((rows, columns), kind)
+    back = np.empty((len(back_x), columns), kind)
+    out = np.empty((len(symbols), len(back_x), back_y.shape[1]), kind)
+    for i in range(field.shape[0]):
+        for j in range(field.shape[1]):
+            cast[i, j] = field[i, j]
+    np.dot(np.dot(along_x, cast, half), along_y, spectrum)
     for k in range(len(symbols)):
-        for i in range(spectrum.shape[0]):
-            for j in range(spectrum.shape[1]):
+        for i in range(rows):
+            for j in range(columns):
                 product[i, j] = spectrum[i, j] * symbols[k, i, j]
-        np.dot(np.dot(back_x, product), back_y, out[k])
+        np.dot(np.dot(back_x, product, back), back_y, out[k])
     return out
 
 

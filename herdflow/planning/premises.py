@@ -4,9 +4,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from continuum import Containment, Design, spectral_gap
+from continuum import Containment, Design
 from continuum.physics.kernels import scales
-from continuum.physics.rates import relaxed, settling_time
+from continuum.physics.rates import grid_gap, relaxed, settling_time
 from continuum.space.densities import from_log
 from herdflow.planning.plan import FAR_SHORT, Plan
 
@@ -120,7 +120,7 @@ class _Course:
 
     @property
     def settling_time(self) -> float | None:
-        return settling_time(spectral_gap(*self._held))
+        return settling_time(grid_gap(*self._held))
 
 
 def _on_settling(plan: Plan, design: Design) -> Iterator[str]:

@@ -91,13 +91,13 @@ def _weights(pieces: Array, fraction: float) -> tuple:
 
 @compiled
 def spread_on(points: Array, nx: int, ny: int, size: Array) -> Array:
-    stride, width, height = ny + ORDER, size[0], size[1]
+    stride = ny + ORDER
     padded = np.zeros((nx + ORDER, stride))
     first, past = np.empty((2, _BATCH), np.int32), np.empty((2, _BATCH))
     for start in range(0, len(points), _BATCH):
         batch = points[start : start + _BATCH]
-        _locate(batch, 0, width, nx, first, past)
-        _locate(batch, 1, height, ny, first, past)
+        for axis in range(2):
+            _locate(batch, axis, size[axis], ny if axis else nx, first, past)
         for k in range(len(batch)):
             wx, wy = _weights(_PIECES, past[0, k])[0], _weights(_PIECES, past[1, k])[0]
             corner = first[0, k] * stride + first[1, k]
@@ -140,16 +140,14 @@ def sample(
     out: Array,
 ) -> None:
     nx, ny, stride = padded.shape[0] - ORDER, padded.shape[1] - ORDER, padded.shape[1]
-    width, height = size[0], size[1]
     first, past = np.empty((2, _BATCH), np.int32), np.empty((2, _BATCH), np.float32)
     # For each point: weights and slopes along x, then along y. A pass of their own keeps both
     # loops within the processor's registers.
-    table, per_x, per_y = np.empty(4 * ORDER * _BATCH, np.float32), nx / width, ny / height
+    table, per_x, per_y = np.empty(4 * ORDER * _BATCH, np.float32), nx / size[0], ny / size[1]
     for begin in range(start, stop, _BATCH):
         batch, result = points[begin : min(begin + _BATCH, stop)], out[begin:]
-        _locate(batch, 0, width, nx, first, past)
-        _locate(batch, 1, height, ny, first, past)
         for axis in range(2):
+            _locate(batch, axis, size[axis], ny if axis else nx, first, past)
             for k in range(len(batch)):
                 weights, derivatives = _weights(_SINGLE_PIECES, past[axis, k])
                 store(table, (4 * k + 2 * axis) * ORDER, weights)
