@@ -1,10 +1,12 @@
 """What a flock and a top speed cost, against the same run without."""
 
+import warnings
 from collections.abc import Iterator
 from functools import partial
 from typing import Any
 
 from benchmarks.common import prepared, scaled, seconds_each, stepper, table
+from herdflow import HerdflowWarning
 from herdflow.blas import reproducibly
 from herdflow.planning.plan import Plan
 
@@ -46,6 +48,7 @@ def top_speeds() -> Iterator[list[str]]:
 
 
 if __name__ == "__main__":
+    warnings.simplefilter("ignore", HerdflowWarning)  # these herders are too few for a flock
     with reproducibly():
         header = ["", "without, ms", "with, ms", "ratio"]
         table("A step of `paper`, and a flock", header, flocks())

@@ -80,7 +80,7 @@ class AgentSimulation(FixedStepSimulation):
         self._box, self._model, self._rng = box, model, rng
         self._forces = forces or default_forces(model.kernel, box, len(herders.positions))
         # Targets gather, so they need the mesh of a larger number that is spread out.
-        self._flock = model.flock and default_forces(model.flock, box, 2 * len(targets))
+        self._flock = model.flock and default_forces(model.flock, box, 3 * len(targets) // 2)
         self._alpha = 1 / (len(herders.positions) + len(targets))
         self._drift = np.array(model.drift, dtype=float)
 

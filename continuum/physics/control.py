@@ -12,6 +12,8 @@ from continuum.space.box import Array
 from continuum.space.fourier import gaussian_symbol, reciprocal
 from continuum.space.grid import Grid, Operator
 
+_ARRIVED = 1e-5  # of the herders' mass: the last to be out of place is not held to a speed limit
+
 
 @dataclass(frozen=True, eq=False)
 class ControlLaw:
@@ -82,10 +84,14 @@ class ControlLaw:
 
     def saturates(self, herders: Array) -> bool:
         """Whether the speed limit binds on these herders' way to the design."""
-        if self.max_speed is None:
+        reference = self.design.herder_density
+        if not self.is_limited(herders, reference):
             return False
-        flux = self.flux(herders, self.design.herder_density)
-        return self.saturate(flux, herders) is not None
+        return self.saturate(self.flux(herders, reference), herders) is not None
+
+    def is_limited(self, herders: Array, reference: Array) -> bool:
+        """Whether there is a speed limit, and enough mass out of place for it to count."""
+        return bool(self.max_speed and abs(reference - herders).sum() > _ARRIVED * reference.sum())
 
     def saturate(self, flux: tuple[Array, Array], herders: Array) -> tuple[Array, Array] | None:
         """The flux with |u| cut to `max_speed`, or None if it is nowhere that fast."""

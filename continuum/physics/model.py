@@ -11,8 +11,6 @@ from continuum.solving.fluxes import Transport
 from continuum.space.box import Array
 from continuum.space.grid import Grid
 
-_ARRIVED = 1e-5  # of the herders' mass: the last to be out of place is not held to a speed limit
-
 
 @dataclass(frozen=True)
 class TargetModel:
@@ -114,8 +112,7 @@ def _flow(law: ControlLaw, herders: Array, reference: Array, dt: float) -> tuple
     crossing = 1 / (2 * (law.max_speed or math.inf) * (1 / grid.spacing).sum())
     while left > 0:
         flux, span = law.flux(herders, reference), left
-        is_far = crossing and abs(reference - herders).sum() > _ARRIVED * reference.sum()
-        if binds := is_far and law.saturate(flux, herders) is not None:
+        if binds := law.is_limited(herders, reference) and law.saturate(flux, herders) is not None:
             span = left / math.ceil(left / crossing)
         weight = -math.expm1(-law.gain * span) / law.gain
         mean_weight = (1 - weight / span) / law.gain

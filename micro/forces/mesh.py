@@ -41,6 +41,7 @@ _FEW_PAIRS, _CHEAP_PAIRS, _AFFORDABLE_PAIRS = 3e5, 4e6, 1e9
 # Measured errors of one herder's push, as shares of its peak: the most from aliasing, from
 # sampling the mesh in single precision, and from the kernel's tail.
 _ALIASING, _ROUNDING, _TAIL = 3e-4, 3e-7, 1e-9
+_FFT_ROUNDING = 2e-7  # of the potential's peak over a cell: four times the most measured
 _BLUR = 20  # while the bound on aliasing is under this many times that most, the error is within it
 
 
@@ -79,9 +80,7 @@ class MeshForces:
         self._short, self._potential = kernel, None
         push = abs(kernel.push(np.linspace(0, min(kernel.reach, box.longer), 4096)))
         peak = float(push.max())
-        fades = push.min() < 0.1 * peak
-        self._can_be_faint = _depth == 0 and fades
-        self._precision = np.float64 if fades else np.float32  # an FFT spreads its rounding far
+        self._can_be_faint = _depth == 0 and push.min() < 0.1 * peak
         self._tail = self._rounding = _TAIL * peak
         self._aliasing, self._blurs = 0.0, False
         if by_pairs or kernel.reach <= self._cutoff:
@@ -121,12 +120,14 @@ class MeshForces:
     def _direct(self) -> DirectForces:
         return DirectForces(self._kernel, self._box)
 
-    def _on_mesh(self, herders: Array) -> tuple[Array | None, float]:
-        """The smooth part's potential, and how far aliasing may take the forces off."""
+    def _on_mesh(self, herders: Array, precision: type) -> tuple[Array | None, float, float]:
+        """The smooth part's potential, and the errors of its forces by aliasing and by the FFT."""
         if self._potential is None:
-            return None, 0.0
-        counts = spread(self._grid, herders).astype(self._precision)
-        return self._potential(counts), self._aliasing * counts.item(counts.argmax())
+            return None, 0.0, 0.0
+        counts = spread(self._grid, herders).astype(precision)
+        field = self._potential(counts)
+        rounding = _FFT_ROUNDING * float(max(field.max(), -field.min()) / self._grid.spacing.min())
+        return field, self._aliasing * counts.item(counts.argmax()), rounding
 
     def _by_pairs(self, herders: Array, targets: Array) -> Array:
         """The short part."""
@@ -137,11 +138,14 @@ class MeshForces:
             out[crowded] = self._crowds(herders, strips, targets[crowded], skipped[crowded])
         return out
 
-    def _sum(self, herders: Array, targets: Array) -> Array:
-        by_pairs = partial(self._by_pairs, targets=targets)
-        out, (field, aliasing) = each_on(herders, by_pairs, self._on_mesh, 4 * len(herders))
+    def _sum(self, herders: Array, targets: Array, precision: type = np.float32) -> Array:
+        """In single precision, unless its rounding, which an FFT spreads everywhere, would show."""
+        jobs = partial(self._by_pairs, targets=targets), partial(self._on_mesh, precision=precision)
+        out, (field, aliasing, rounding) = each_on(herders, *jobs, 4 * len(herders))
         if field is not None:
             gradient_at(self._grid, field, targets, onto=out)
+            if precision is np.float32 and is_faint(out, rounding):
+                return self._sum(herders, targets, np.float64)
         return self._vetted(out, herders, targets, aliasing)
 
     def _vetted(self, out: Array, herders: Array, targets: Array, aliasing: float) -> Array:
