@@ -82,11 +82,14 @@ def _output(out: Path | None, force: bool, no_plot: bool) -> dict[str, Any]:
     return {"out": out or True, "force": force, "plot": not no_plot, "progress": bar}
 
 
-def _report(as_json: bool, function: Callable[..., Any], *arguments: Any, **options: Any) -> Any:
-    """Call a function and print the summary of its result, even one that comes with an error."""
+def _report(as_json: bool, function: str, *arguments: Any, **options: Any) -> Any:
+    """Call a function and print the summary of its result, even one that comes with an error.
+
+    It goes by name, so that it is imported only once the arguments have been checked.
+    """
     result = None
     try:
-        result = function(*arguments, **options)
+        result = getattr(herdflow, function)(*arguments, **options)
     except RuntimeError as error:
         result = getattr(error, "result", None)
         raise
@@ -115,7 +118,7 @@ def run(
     no_plot: o.NoPlot = False,
 ) -> None:
     """Simulate a scenario, and write its result and figure."""
-    _report(as_json, herdflow.run, _load(scenario, settings, level), **_output(out, force, no_plot))
+    _report(as_json, "run", _load(scenario, settings, level), **_output(out, force, no_plot))
 
 
 @_command
@@ -128,7 +131,7 @@ def design(
     no_plot: o.NoPlot = False,
 ) -> None:
     """How many herders, where, how well and how fast, without a simulation."""
-    _report(as_json, herdflow.design, _load(scenario, settings), **_output(out, force, no_plot))
+    _report(as_json, "design", _load(scenario, settings), **_output(out, force, no_plot))
 
 
 @_command
@@ -146,7 +149,7 @@ def feasibility(
     """Map the least herder mass over concentration and diffusion."""
     _report(
         as_json,
-        herdflow.feasibility,
+        "feasibility",
         _load(scenario, settings),
         concentration=o.parse_range("--concentration", concentration),
         diffusion=o.parse_range("--diffusion", diffusion),
@@ -176,7 +179,7 @@ def verify(
             "--set cannot change a stored result; give its scenario.toml for a new run"
         )
     given = source if is_result(source) else _load(source, settings, "continuum")
-    result = _report(as_json, herdflow.verify, given, **_output(out, force, no_plot))
+    result = _report(as_json, "verify", given, **_output(out, force, no_plot))
     return VIOLATED if "violated" in result.verdict.values else 0
 
 
@@ -196,7 +199,7 @@ def compare(
     """Compare ensembles of agents with the continuum."""
     options = _output(out, force, no_plot) | {"workers": workers, "scheduler": scheduler}
     scales = o.parse_scales(scale)
-    _report(as_json, herdflow.compare, _load(scenario, settings), scales, seeds, **options)
+    _report(as_json, "compare", _load(scenario, settings), scales, seeds, **options)
 
 
 @_command
@@ -221,7 +224,7 @@ def sweep(
 
     options = _output(out, force, no_plot) | {"workers": workers, "scheduler": scheduler}
     base = _load(scenario, settings, level)
-    _report(as_json, herdflow.sweep, base, parse_variations(vary or []), seeds, **options)
+    _report(as_json, "sweep", base, parse_variations(vary or []), seeds, **options)
 
 
 @_command
@@ -234,7 +237,7 @@ def resume(
 ) -> None:
     """Finish an interrupted run or sweep."""
     options = {"workers": workers, "scheduler": scheduler, "progress": terminal.shows_progress()}
-    result = _report(as_json, herdflow.resume, folder, plot=not no_plot, **options)
+    result = _report(as_json, "resume", folder, plot=not no_plot, **options)
     if "written" not in result.encoding:
         terminal.say(f"{folder} is already finished")
 
@@ -293,6 +296,4 @@ def export(
     no_plot: Annotated[bool, Option("--no-plot", hidden=True)] = False,
 ) -> None:
     """Write a Robotarium experiment, whose entry point is main.py."""
-    _report(
-        as_json, herdflow.export, _load(scenario, settings, "robots"), out=out or True, force=force
-    )
+    _report(as_json, "export", _load(scenario, settings, "robots"), out=out or True, force=force)

@@ -17,6 +17,7 @@ from micro.loops.threads import in_slices
 _BATCH = 128
 
 
+@np.errstate(over="ignore")  # a push beyond single precision ends the run, with a message
 def tabulate(kernel: Kernel, end: float) -> Array:
     """Rows (value, slope) of the push on [0, end], and a row of zeros for all beyond.
 
