@@ -124,7 +124,7 @@ class MeshForces:
         """The smooth part's potential, and the errors of its forces by aliasing and by the FFT."""
         if self._potential is None:
             return None, 0.0, 0.0
-        counts = spread(self._grid, herders).astype(precision)
+        counts: Array = spread(self._grid, herders).astype(precision)
         field = self._potential(counts)
         rounding = _FFT_ROUNDING * float(max(field.max(), -field.min()) / self._grid.spacing.min())
         return field, self._aliasing * counts.item(counts.argmax()), rounding
