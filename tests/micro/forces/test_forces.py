@@ -159,6 +159,12 @@ def test_a_faint_push_stays_accurate_over_millions_of_pairs(rng):
     assert error(lambda *_: found, kernel, BOX, herders, targets) < 1e-4
 
 
+def test_the_rounding_of_a_large_mesh_does_not_drown_a_weak_push(rng):
+    kernel, herders = ExponentialKernel(0.15), 0.4 * uniform(BOX, 60_000, rng)
+    targets = 0.02 * uniform(BOX, 100, rng) + (1.55, 0)
+    assert error(MeshForces(kernel, BOX, len(herders)), kernel, BOX, herders, targets, 2) < 5e-4
+
+
 def test_a_faint_push_over_too_many_pairs_gives_a_warning(rng):
     herders, targets = crowd(BOX, 30_000, 0, 0.01, rng), crowd(BOX, 40_000, (1, 0.5), 0.01, rng)
     with pytest.warns(ComputationWarning, match="may be off by more than 0.1%"):
