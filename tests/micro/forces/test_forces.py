@@ -160,9 +160,12 @@ def test_a_faint_push_stays_accurate_over_millions_of_pairs(rng):
 
 
 def test_the_rounding_of_a_large_mesh_does_not_drown_a_weak_push(rng):
-    kernel, herders = ExponentialKernel(0.15), 0.4 * uniform(BOX, 60_000, rng)
+    """An FFT in single precision errs by 1.4e-3 here."""
+    kernel, herders = ExponentialKernel(0.13), 0.4 * uniform(BOX, 60_000, rng)
     targets = 0.02 * uniform(BOX, 100, rng) + (1.55, 0)
-    assert error(MeshForces(kernel, BOX, len(herders)), kernel, BOX, herders, targets, 2) < 5e-4
+    exact = PreciseForces(kernel, BOX)(herders, targets)
+    found = MeshForces(kernel, BOX, len(herders))(herders, targets)
+    assert np.linalg.norm(found - exact) < 1e-3 * np.linalg.norm(exact)
 
 
 def test_a_faint_push_over_too_many_pairs_gives_a_warning(rng):
