@@ -20,6 +20,7 @@ from micro.herders import PointHerders
 _STAGES = (0.1, 100), *((0.2, 100 * 2**k) for k in range(8))  # gain × step, and the steps
 _SETTLED = 0.1  # points of containment
 _AT_REST = 0.01  # bandwidths moved in a stage
+_NUDGE = 0.05  # bandwidths
 _CREEPING = 40_000  # herders × steps, from when the containment alone decides
 _MOST_CELLS = 256
 
@@ -55,6 +56,12 @@ def team_design(law: ControlLaw, compensate: bool, herders: Array, region: Regio
             break
     density = grid.for_herders.deposit(team.positions, design.herder_mass)
     return replace(design, grid=grid, herder_density=density, log_target=log_density)
+
+
+def nudged(law: ControlLaw, herders: Array) -> Array:
+    """Off any symmetry. On one they can come to rest at a saddle, which rounding leaves in time."""
+    nudges = np.random.default_rng(0).standard_normal(herders.shape)
+    return law.grid.box.move(herders, nudges, _NUDGE * law.bandwidth)[0]
 
 
 def _fine_enough(design: Design) -> Grid:

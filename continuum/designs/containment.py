@@ -45,6 +45,9 @@ def design_for_containment(
 
     Walls make the last tenths of a point slow to gain. So there only the start that leads after a
     short heat goes on, and a `rough` search stops early.
+
+    A `flock` settles from an even spread. If that leaves most of it outside, the search is repeated
+    for one that is already gathered.
     """
     if herder_mass > max_density * grid.box.for_herders.area:
         raise ValueError("the herders do not fit into the box at this spacing")
@@ -55,18 +58,29 @@ def design_for_containment(
         start = on.grid.for_herders.rescaled(start, on.herders)
         return ascend(_log_odds(coverage), on, start, max_density, steps)
 
+    def best_of(search: Search, starts: int, known: Array | None = None) -> tuple[float, Design]:
+        coarse = replace(search, grid=grid.coarsened(SEARCH_CELLS))
+        coverage, ground = coarse.grid.coverage(region), coarse.grid.for_herders
+        guesses = list(_starts(ground, coverage, starts))
+        if known is not None:
+            guesses = [ground.average(known) + 1e-3 * known.mean()]
+        if len(guesses) > 1 and not grid.box.periodic:
+            guesses = [max(guesses, key=lambda start: climb(coarse, coverage, start, _HEAT).value)]
+        summits = [climb(coarse, coverage, start) for start in guesses]
+        best = max(summits, key=lambda summit: summit.value)
+        if coarse.grid != grid:
+            carried = grid.for_herders.average(ground.densities(best.masses))
+            best = climb(search, grid.coverage(region), carried + 1e-6 * carried.mean())
+        return best.value, search.design(best.masses, converged=best.converged)
+
     search = Search(grid, kernel, diffusion, herder_mass, flock, initial)
-    coarse = replace(search, grid=grid.coarsened(SEARCH_CELLS))
-    coverage, ground = coarse.grid.coverage(region), coarse.grid.for_herders
-    guesses = list(_starts(ground, coverage, starts))
-    if starts > 1 and not grid.box.periodic:
-        guesses = [max(guesses, key=lambda start: climb(coarse, coverage, start, _HEAT).value)]
-    summits = [climb(coarse, coverage, start) for start in guesses]
-    best = max(summits, key=lambda summit: summit.value)
-    if coarse.grid != grid:
-        carried = grid.for_herders.average(ground.densities(best.masses))
-        best = climb(search, grid.coverage(region), carried + 1e-6 * carried.mean())
-    return search.design(best.masses, converged=best.converged)
+    odds, design = best_of(search, starts)
+    if flock and odds < 0:  # it may have clumped outside the region
+        plain = best_of(replace(search, flock=None), 1)[1]
+        search = replace(search, gathered=plain.target_density)
+        better, other = best_of(search, 1, plain.herder_density)
+        return other if better > odds + 1 else design
+    return design
 
 
 def _starts(grid: Grid, coverage: Array, count: int) -> Iterator[Array]:

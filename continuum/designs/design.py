@@ -121,6 +121,8 @@ class Search:
     herder_mass: float
     flock: Kernel | None
     initial: Initial | None
+    gathered: Array | None = None
+    """A density from which a flock settles, in place of an even one."""
 
     def _start(self, kind: int, grid: Grid, mass: float) -> Array:
         if self.initial is None:
@@ -136,6 +138,8 @@ class Search:
     @cached_property
     def steady(self) -> Steady:
         targets = self._start(1, self.grid, 1 - self.herder_mass)
+        if self.gathered is not None:
+            targets = self.grid.rescaled(self.grid.average(self.gathered), targets)
         return Steady(self.grid, self.kernel, self.diffusion, targets, self.flock)
 
     def design(self, masses: Array, **known: Any) -> Design:

@@ -15,7 +15,7 @@ from herdflow.progress import Report, reporting
 from herdflow.scenario.loading import Source, at_level, load
 from herdflow.storage.folder import OUTPUTS, SCENARIO, WORK, Folder, Out, claimed, holds_job
 from herdflow.storage.old_jobs import current_job
-from herdflow.studies.cluster import connect
+from herdflow.studies.cluster import check_seeds, connect
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -51,11 +51,12 @@ def run(
         if folder:
             from herdflow.storage.plans import keep
 
-            folder.begin(scenario.to_toml(stored=True), scenario.given.values())
+            missing = f"# Not in this file, and needed to repeat the run: your own {own.names}.\n"
+            text = missing * bool(own.names) + scenario.to_toml(stored=True)
+            folder.begin(text, scenario.given.values())
             keep(folder.work, plan.herders, plan.design)
-            folder.save_job(
-                "run", by_team=True, title=scenario.title, no_plot=not plot, own=own.names
-            )
+            details = {"title": scenario.title, "no_plot": not plot, "marks": plan.own_marks}
+            folder.save_job("run", by_team=True, own=own.names, **details)
         return _finish_run(plan, folder, plot, progress)
 
 
@@ -98,6 +99,7 @@ def sweep(
     from herdflow.studies import sweeping
 
     base = at_level(scenario, level)
+    check_seeds(seeds)
     grid = sweeping.define(base, vary or {}, seeds)
     with claimed(out, force, base.title, "sweep") as folder:
         sweeping.check_worth(grid)
@@ -177,6 +179,9 @@ def resume(
         by_team = job.get("by_team", False)
         if job["kind"] == "run":
             plan = make_plan(scenario, own, earlier=Earlier(held.work, by_team))
+            for name, mark in plan.own_marks.items():
+                if job.get("marks", {}).get(name, mark) != mark:
+                    raise InputError(f"{path} was begun with another {name}; pass the same one")
             return _finish_run(plan, held, plot, progress)
         from herdflow.studies import sweeping
 

@@ -13,7 +13,7 @@ from herdflow.planning.planner import Own, make_plan, shared_with_planning
 from herdflow.progress import Report, reporting
 from herdflow.scenario.loading import Scenario, Source, at_level, load
 from herdflow.storage.folder import Folder, Out, claimed, is_result
-from herdflow.studies.cluster import MAX_RUNS, connect
+from herdflow.studies.cluster import MAX_RUNS, check_seeds, connect
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -132,6 +132,8 @@ def compare(
 
     `workers` and `scheduler` are as for `sweep`.
     """
+    check_seeds(seeds)
+    scale = [scale] if isinstance(scale, int) else scale
     scenario, runs = load(scenario), seeds * len(scale)
     if not len(scale) or min(scale) < 1 or len(set(scale)) < len(scale):
         raise InputError("--scale takes different whole numbers from 1 up, such as 1,4,16")

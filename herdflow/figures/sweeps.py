@@ -30,6 +30,8 @@ def sweep_figure(result: xr.Dataset) -> Figure:
     curves.plain(over_time, title=title, xlabel="time", ylabel=curves.PERCENT)
     _end_panel(at_end, result, keys)
     for axes in (over_time, at_end):
+        low, high = axes.get_ylim()
+        axes.set_ylim(max(low, -2), min(high, 102))
         legend_below(axes, fontsize=8)
     return sheet.finish(floor_plan(sheet, result))
 

@@ -11,14 +11,17 @@ from herdflow.inputs.records import Table
 from herdflow.inputs.times import ranks
 
 # Names without punctuation, the surest first.
-_FRAMES = (r"frames?(idx|index|n[or]|num|number|count|id)?", r"(time)?step|ticks?|iter(ation)?")
+_FRAMES = (
+    r"frames?(idx|index|n[or]?|num|number|count|id)?",
+    r"(time)?step|ticks?|iter(ation)?|slicen[or]?",
+)
 _TIMES = (
     r"t|positiont|time(stamp)?|datetime",
     r"(utc|gmt|gps|fix|local|sim|elapsed|acquisition|ros)?(date)?(time|timestamp|stamp)"
     r"(utc|gmt|local|[mnu]?s|secs?|seconds|min|h)?|t[mn]?s|tsec|seconds|timepoint",
     r"(utc|gmt|gps|fix|local)?date(utc|gmt)?",
 )
-_NUMBER = r"(id|idx|index|name|tag|label|n[or]|num|number|(local)?identifier)?"
+_NUMBER = r"(id|idx|index|name|tag|label|n[or]?|num|number|(local)?identifier)?"
 _TRACK = rf"(track|trajectory|traj|particle){_NUMBER}"
 _ANIMALS = (
     rf"(individual|animal|agent|robot|target|herder|subject){_NUMBER}",

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from functools import cached_property
 from typing import Any
+from weakref import WeakSet
 
 from continuum.space.box import Array
 from herdflow.errors import InputError
@@ -12,6 +13,8 @@ from herdflow.learning.trained import TrainedPolicy
 from micro import Policy
 from micro.herders import ask
 from micro.loops.points import limit_speed
+
+_BASELINES: WeakSet[Callable[..., Any]] = WeakSet()
 
 
 class Herding:
@@ -41,12 +44,18 @@ class Herding:
             velocities = ask(policy, *self._episodes.places)
             return self._for_agents(limit_speed(velocities / self.top_speed, 1.0))
 
+        _BASELINES.add(act)
         return act
 
     def policy(self, act: Callable[[Any], Any]) -> Policy:
         """A function from this environment's observations to its actions, for `herdflow.run`."""
         if not callable(act):
             raise InputError(f"give a function of an observation, and not {type(act).__name__}")
+        if any(act is baseline for baseline in _BASELINES):
+            raise InputError(
+                "a baseline reads its environment's state, and so cannot steer another run; step "
+                "the environment with it, or run the scenario with that control.law"
+            )
         return TrainedPolicy(
             self._episodes, lambda seen: self._of_agents(act(self._for_agents(seen)))
         )

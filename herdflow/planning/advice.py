@@ -3,6 +3,8 @@
 import math
 from collections.abc import Iterator
 
+import numpy as np
+
 from herdflow.designs.deconvolution import herders_for
 from herdflow.planning.plan import Plan
 from herdflow.planning.problem import Problem
@@ -50,6 +52,12 @@ def on_design(plan: Plan) -> Iterator[str]:
                 f"{cut_off} of {getattr(plan, kind)} {kind} start where walls cut them off from "
                 "the goal, and cannot reach it"
             )
+    sealed = 1 - problem.space.reachable.area / grid.box.area
+    if sealed > 0.1 and problem.grounds["targets"].is_default:
+        yield (
+            f"walls cut {sealed:.0%} of the floor off from the goal, and no target starts there; "
+            "open a gate, or give targets.area"
+        )
     center = problem.origin.local(scenario.goal.center)
     if grid.box.periodic and (abs(center) > grid.box.size / 2 * (1 + 1e-4)).any():
         yield "goal.center lies outside the box, and wraps; are the units right?"
@@ -69,6 +77,14 @@ def on_run(plan: Plan) -> Iterator[str]:
     problem, scenario, box, bandwidth = plan.problem, plan.scenario, plan.box, plan.bandwidth
     if (overshoot := gain_per_step(scenario, plan.law)) and overshoot[0] > 1:
         yield overshoot[1]
+    asked, top = scenario.herders.max_speed, problem.top_speed
+    if asked and top and asked > 5 * top:
+        yield (
+            f"robots.max_speed = {top:g} overrides herders.max_speed = {asked:g}; the [robots] "
+            "keys are by default in metres and seconds"
+        )
+    if plan.law.roams and plan.design.kernel.push(np.linspace(0, box.longer, 1000)).max() <= 0:
+        yield "kernel.strength is negative and attracts, but herders that chase push from behind"
     estimates = "herders" not in plan.level.densities or scenario.control.feedback
     if estimates and not plan.law.roams and (cells := _cells_for(problem, bandwidth)):
         yield (

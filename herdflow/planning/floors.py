@@ -10,7 +10,8 @@ from continuum import Box, Floor, Grid, Region
 from continuum.space.box import Array
 from continuum.space.shapes import moved, polygons_of
 from continuum.space.walled_grid import WalledGrid
-from herdflow.planning.origin import Origin
+from herdflow.errors import warn
+from herdflow.planning.origin import Origin, outside_the_box
 from herdflow.scenario.loading import Scenario
 from herdflow.scenario.schema import MAX_CELLS
 
@@ -30,6 +31,7 @@ def floor_of(scenario: Scenario, origin: Origin) -> Floor:
     )
     if obstacles is not None:
         parts = shapely.get_parts(shapely.get_parts(moved(obstacles, -origin.center)))
+        _check_inside(scenario, parts, size)
         lines = shapely.area(parts) == 0
         thick = {"cap_style": "square", "join_style": "mitre"}
         parts[lines] = shapely.buffer(parts[lines], _FENCE / 2 * size.max(), **thick)
@@ -43,6 +45,19 @@ def floor_of(scenario: Scenario, origin: Origin) -> Floor:
         raise scenario.refuse(
             "domain.obstacles cover the whole floor; for a plan whose floor is dark, use domain.map"
         ) from None
+
+
+def _check_inside(scenario: Scenario, obstacles: Array, size: Array) -> None:
+    """Obstacles may reach over the box's edge. Those that lie mostly elsewhere are suspect."""
+    inside = shapely.intersects(obstacles, shapely.box(*-size / 2, *size / 2))
+    low, high = shapely.total_bounds(obstacles).reshape(2, 2)
+    if len(obstacles) and not inside.any():
+        raise outside_the_box(scenario, "domain.obstacles", low, high)
+    is_sized = "domain.size" in scenario.given or "domain.map" in scenario.given
+    if not inside.all():
+        warn(f"{(~inside).sum()} of the {len(inside)} domain.obstacles lie outside the box")
+    elif not is_sized and (np.maximum(-low, high) > 0.55 * size).any():
+        warn("domain.obstacles reach beyond the default box, which crops them; set domain.size")
 
 
 def goal_points(floor: Floor, region: Region) -> Array:

@@ -7,8 +7,8 @@ import numpy as np
 from continuum import Box, Disc, Grid, Mask, Region
 from continuum.space.box import Array
 from continuum.space.moving import Moving
-from herdflow.errors import warn
-from herdflow.planning.origin import Origin
+from herdflow.errors import InputError, warn
+from herdflow.planning.origin import Origin, outside_the_box
 from herdflow.scenario.loading import Scenario
 
 _CELLS = 256
@@ -22,6 +22,13 @@ def plain_grid(box: Box) -> Grid:
 def goal_of(scenario: Scenario, box: Box, own: Region | None) -> Region:
     origin = Origin.of(scenario)
     region = origin.region(own) if own else _at_rest(scenario, origin, box)
+    if own:
+        points = Grid.cover(Box(box.width, box.height), 8).points.reshape(-1, 2)
+        inside = np.asarray(region.contains(points, box))
+        if inside.shape != (len(points),) or not np.isin(inside, (0, 1)).all():
+            raise InputError(
+                f"{type(own).__name__}.contains must return True or False for each row of points"
+            )
     if box.periodic and not isinstance(region, Disc):
         share = region.coverage(Grid.cover(box, 64))
         if share.max() == 0 or share.min() == 1:
@@ -70,14 +77,7 @@ def _on_the_box(scenario: Scenario, key: str, box: Box, shape: Any) -> Region:
     is_carried = scenario.goal.path is not None and key != "goal.avoid"
     if is_carried or ((low < box.size / 2) & (high > -box.size / 2)).all():
         return shape
-    center = np.array(scenario.domain.center)
-    spans = "x from {:.10g} to {:.10g} and y from {:.10g} to {:.10g}"
-    its, ours = np.c_[low, high], np.c_[-box.size, box.size] / 2
-    raise scenario.refuse(
-        f"{key} lies outside the box: it has {spans.format(*(its + center[:, None]).ravel())}, "
-        f"and the box {spans.format(*(ours + center[:, None]).ravel())}; give both in the same "
-        "coordinates, as by setting domain.center"
-    )
+    raise outside_the_box(scenario, key, low, high)
 
 
 def _center(region: Region, box: Box) -> Array:

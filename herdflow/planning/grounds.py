@@ -59,6 +59,11 @@ class Ground:
         shape = self.scenario.shape(f"{self.kind}.area")
         return None if shape is None else Origin.of(self.scenario).shape(shape)
 
+    @property
+    def is_default(self) -> bool:
+        """Whether the scenario leaves it to the walls where these agents start."""
+        return self.given is None and self._area is None
+
     @cached_property
     def box(self) -> Box:
         """Over which a start is laid: the given area, or else all that leads to the goal."""

@@ -11,6 +11,8 @@ from numpy.typing import ArrayLike
 
 from continuum import Box, Mask, Region
 from continuum.space.box import Array
+from herdflow.errors import InputError
+from herdflow.scenario.loading import Scenario
 from herdflow.scenario.schema import Tables
 from micro import Policy
 
@@ -49,7 +51,20 @@ class Origin:
         return _UsersRegion(own, self.center)
 
     def policy(self, own: Policy) -> Policy:
-        return _UsersPolicy(own, self.center) if self.center.any() else own
+        """It is given positions of its own, so it cannot move the real ones."""
+        return _UsersPolicy(own, self.center)
+
+
+def outside_the_box(scenario: Scenario, key: str, low: Array, high: Array) -> InputError:
+    """The refusal of a shape with these corners, which are about the box's centre."""
+    center, size = np.array(scenario.domain.center), np.array(scenario.domain.size)
+    spans = "x from {:.10g} to {:.10g} and y from {:.10g} to {:.10g}"
+    its, ours = np.c_[low, high], np.c_[-size, size] / 2
+    return scenario.refuse(
+        f"{key} lies outside the box: it has {spans.format(*(its + center[:, None]).ravel())}, "
+        f"and the box {spans.format(*(ours + center[:, None]).ravel())}; give both in the same "
+        "coordinates, as by setting domain.center"
+    )
 
 
 class _UsersRegion(Region):
@@ -65,4 +80,7 @@ class _UsersPolicy(Policy):
         self._policy, self._center = policy, center
 
     def velocities(self, herders: Array, targets: Array, time: float) -> Array:
-        return self._policy.velocities(herders + self._center, targets + self._center, time)
+        found = self._policy.velocities(herders + self._center, targets + self._center, time)
+        if found is None:
+            raise InputError(f"{type(self._policy).__name__}.velocities returned nothing")
+        return found

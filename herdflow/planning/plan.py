@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
+from typing import Any
 
 import numpy as np
 
 from continuum import Box, Containment, ControlLaw, Design, Simulation, SimulationError, TargetModel
 from coupling import ContinuificationPolicy, DensityEstimate, auto_bandwidth
-from coupling.team import team_design
+from coupling.team import nudged, team_design
 from herdflow.laws import Law
 from herdflow.levels import LEVELS, Level
 from herdflow.planning.planner import Own
@@ -59,6 +60,11 @@ class Plan:
         return Schedule(self.scenario.run.duration, self.scenario.run.save_every)
 
     @property
+    def deadline(self) -> float | None:
+        """That of the plan's phases, or else the scenario's, if it states one."""
+        return self.design.phases.deadline if self.design.phases else self.scenario.goal.deadline
+
+    @property
     def start(self) -> Start:
         return Start(self)
 
@@ -104,34 +110,44 @@ class Plan:
         return self.problem.containment(self.design.steady_density) if follows else None
 
     @cached_property
-    def team(self) -> Design | None:
-        """The targets that this many separate herders hold, once they are in the design's places.
+    def rests(self) -> list[Design]:
+        """The targets that this many separate herders hold, wherever the law brings them to rest.
 
-        A larger crowd is judged by a part of it, and only if that holds as many as a density.
+        That is from their start and, if it holds few, from a start that is nudged. A larger crowd
+        is judged by a part of it, and only if that holds as many as a density.
         """
         if not (self.herders and self.design.diffusion):
-            return None
+            return []
         control, design = self.scenario.control, self.design
         count = min(self.herders, _LARGEST_TEAM)
         herders = self.start.positions("herders", count)
         herders = herders[np.linspace(0, len(herders) - 1, count).astype(int)]
         law = ControlLaw(design, control.gain, bandwidth=self.bandwidth)
+        rest = partial(team_design, law, control.compensate, region=self.problem.region)
+        wanted = self.problem.containment(design.steady_density)
         try:
             with np.errstate(all="ignore"):
-                team = team_design(law, control.compensate, herders, self.problem.region)
+                rests = [rest(herders)]
+                if self.held_by(rests[0]) < wanted - FAR_SHORT:
+                    rests.append(rest(nudged(law, herders)))
         except SimulationError:
-            return None
-        shortfall = self.problem.containment(design.steady_density) - self._held(team)
-        return team if shortfall < (np.inf if count == self.herders else FAR_SHORT) else None
+            return []
+        shortfall = wanted - self.held_by(rests[-1])
+        return rests if shortfall < (np.inf if count == self.herders else FAR_SHORT) else []
 
-    def _held(self, team: Design) -> float:
+    @property
+    def team(self) -> Design | None:
+        """What they hold in the long run."""
+        return self.rests[-1] if self.rests else None
+
+    def held_by(self, team: Design) -> float:
         same = team.grid == self.design.grid
         measure = self.problem.containment if same else Containment(self.problem.region, team.grid)
         return measure(team.target_density)
 
     @cached_property
     def team_containment(self) -> float | None:
-        return self._held(self.team) if self.team else None
+        return self.held_by(self.team) if self.team else None
 
     @property
     def predictions(self) -> dict[str, float | None]:
@@ -142,6 +158,19 @@ class Plan:
             "team_containment": self.team_containment if follows else None,
             "planned_containment": phases.expected if phases else None,
         }
+
+    @property
+    def own_marks(self) -> dict[str, Any]:
+        """Enough of the user's objects to tell them from others, as JSON holds it."""
+        kernel, region, policy = self.own
+        marks: dict[str, Any] = {"policy": type(policy).__name__} if policy else {}
+        if kernel:
+            pushes = kernel.push(self.box.longer * np.geomspace(1e-4, 1, 32))
+            marks["kernel"] = [f"{push:.6g}" for push in pushes]
+        if region:
+            inside = self.problem.region.coverage(self.problem.grid)
+            marks["region"] = [f"{line.sum():.6g}" for line in (*inside, *inside.T)]
+        return marks
 
     def simulation(self) -> Simulation:
         return self.level.simulation(self)

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 from herdflow.blas import reproducibly
 from herdflow.designs import DESIGNS
-from herdflow.errors import collected, warn
+from herdflow.errors import InputError, collected, warn
 from herdflow.laws import LAWS
 from herdflow.laws.law import Law, OwnLaw
 from herdflow.planning.resources import check_design, check_run
@@ -31,6 +31,15 @@ class Own(NamedTuple):
     @property
     def names(self) -> str:
         return " ".join(name for name, value in self._asdict().items() if value is not None)
+
+    def check(self) -> None:
+        methods = {"kernel": "push", "region": "contains", "policy": "velocities"}
+        for name, value in self._asdict().items():
+            if value is not None and (isinstance(value, type) or not hasattr(value, methods[name])):
+                raise InputError(
+                    f"{name}= takes an instance of a subclass of {name.title()}, with the method "
+                    f"`{methods[name]}`, and not {value!r}"
+                )
 
 
 class Earlier(NamedTuple):
@@ -80,6 +89,7 @@ def make_plan(
     in memory (True), or are dropped (False). Planning phases shows its `progress`.
     Unless it `designs`, a design is searched for only if the count or a start depends on it.
     """
+    own.check()
     law = OwnLaw(own.policy) if own.policy else LAWS[scenario.control.law]
     if runs:
         check_possible(scenario, law, scale, frames)

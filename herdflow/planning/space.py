@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 from continuum import Box, Grid, Region
 from herdflow.errors import warn
+from herdflow.planning.goals import plain_grid
 from herdflow.planning.origin import Origin
 from herdflow.scenario.loading import Scenario
 from herdflow.scenario.schema import MAX_CELLS, MOST_AUTO_CELLS
@@ -47,11 +48,17 @@ def _between_walls(scenario: Scenario, floor: Floor, region: Region, grids: list
     from herdflow.planning.floors import Gates, goal_points, leading_to
 
     goal = goal_points(floor, region)
+    hint = ". The dark part of an image is the floor, unless it has invert = true"
+    hint *= scenario.domain.map is not None
     if not len(goal):
         raise scenario.refuse(
             "the goal lies in a wall or an obstacle, or outside the floor; move it onto the floor, "
-            "in the coordinates of domain.center and domain.map"
+            f"in the coordinates of domain.center and domain.map{hint}"
         )
+    points = plain_grid(floor).points.reshape(-1, 2)
+    points = points[region.contains(points, floor)]
+    if len(points) >= 20 and (share := floor.holds(points).mean()) < 0.2:
+        warn(f"only {share:.0%} of the goal lies on the floor{hint}")
     reachable = leading_to(floor, goal)
     gates = Gates(reachable, goal)
     for grid in grids:

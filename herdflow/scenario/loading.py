@@ -89,7 +89,7 @@ Source = Scenario | str | os.PathLike[str] | Mapping[str, Any]
 
 
 def load(source: Source = "", overrides: Mapping[str, Any] | None = None) -> Scenario:
-    """Read a TOML file, a built-in or a dict, or start from another scenario or the defaults.
+    """Read TOML, as a file or text, a built-in or a dict; or start from a scenario or nothing.
 
     A dict and `overrides` are nested or by dotted key, as in {"targets.count": 2000}; None
     restores a default. File names in them are relative to the current folder, and an array or a
@@ -97,6 +97,10 @@ def load(source: Source = "", overrides: Mapping[str, Any] | None = None) -> Sce
     """
     if isinstance(source, Scenario):
         title, given = source.title, source.given
+    elif isinstance(source, str) and "\n" in source:
+        return load(read_toml(source.encode(), "scenario"), overrides)
+    elif isinstance(source, Mapping) and hasattr(source, "data_vars"):
+        raise InputError('this is a result; its scenario is result.attrs["scenario"]')
     elif isinstance(source, Mapping):
         title, given = "scenario", checked(source, "scenario", Path())
     elif isinstance(source, str | os.PathLike):

@@ -13,6 +13,7 @@ import threading
 import traceback
 from collections.abc import Iterable, Iterator
 from importlib.machinery import ModuleSpec
+from numbers import Integral
 from pathlib import Path
 from typing import Any
 
@@ -26,6 +27,11 @@ _CONNECT_SECONDS = 5
 _WORKER_ENVIRONMENT = dict.fromkeys(
     ("NUMBA_NUM_THREADS", "OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1"
 )
+
+
+def check_seeds(seeds: object) -> None:
+    if not isinstance(seeds, Integral):
+        raise InputError(f"seeds is how many there are, counted up from run.seed, not {seeds!r}")
 
 
 class OtherHerdflowError(InputError):

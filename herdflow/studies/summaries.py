@@ -9,6 +9,10 @@ import xarray as xr
 from herdflow.scenario.schema import DEFAULT_PERCENT
 
 SERIES = "containment", "herder_error", "target_error"
+GOAL_FIGURES = {
+    "deadline_containment": "percentage of targets in the goal at the deadline",
+    "max_trespass": "highest percentage of targets on ground to avoid",
+}
 Summary = dict[str, Any]
 
 
@@ -30,6 +34,16 @@ def time_to_goal(time: Any, containment: Any, percent: float) -> float | None:
     return float(time[reached[0]]) if len(reached) else None
 
 
+def against_goal(series: Any, deadline: float | None) -> dict[str, float]:
+    """The figures of a run that only some goals call for."""
+    time, figures = np.asarray(series["time"]), {}
+    if deadline and deadline <= time[-1] * (1 + 1e-9):
+        figures["deadline_containment"] = float(np.interp(deadline, time, series["containment"]))
+    if "trespass" in series:
+        figures["max_trespass"] = float(np.max(series["trespass"]))
+    return figures
+
+
 def _run(result: xr.Dataset) -> Summary:
     attrs, last = result.attrs, result.isel(time=-1)
     values = {name: attrs[name] for name in ("level", "herders", "targets")}
@@ -39,8 +53,7 @@ def _run(result: xr.Dataset) -> Summary:
     percent = attrs.get("goal_containment", DEFAULT_PERCENT)
     values["time_to_goal"] = time_to_goal(result.time.values, result.containment.values, percent)
     values |= {name: last.get(name) for name in SERIES}
-    if "trespass" in result:
-        values["max_trespass"] = result.trespass.max()
+    values |= against_goal(result, attrs.get("deadline"))
     if "min_distance" in result:
         values |= {"min_distance": last.min_distance, "qp_failures": int(last.qp_failures)}
     return values | {name: attrs[name] for name in ("seconds", "failure") if name in attrs}
@@ -90,6 +103,11 @@ def _sweep(result: xr.Dataset) -> Summary:
         held = final[index][finished]
         rows.append(
             {key: names[k] for key, names, k in zip(keys, labels, index, strict=True)}
+            | {
+                f"{name}_mean": result[name].values[index][finished].mean() if len(held) else None
+                for name in GOAL_FIGURES
+                if name in result
+            }
             | {
                 "containment_mean": held.mean() if len(held) else None,
                 "containment_sd": held.std(ddof=1) if len(held) > 1 else None,

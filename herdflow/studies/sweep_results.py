@@ -15,7 +15,7 @@ from herdflow.storage.folder import replacing
 from herdflow.storage.netcdf import stamped, variable
 from herdflow.studies import variables
 from herdflow.studies.backdrops import with_first_ground
-from herdflow.studies.summaries import SERIES, time_to_goal
+from herdflow.studies.summaries import GOAL_FIGURES, SERIES, time_to_goal
 from herdflow.studies.sweeping import Cells, Sweep
 
 _NUMBERS = {
@@ -34,11 +34,13 @@ _TEXTS = {"failure": "why the run gave no result", "warning": "what the run warn
 def gather(sweep: Sweep, cells: Cells) -> xr.Dataset:
     """Series are NaN where a cell failed, or saved no frame at that time."""
     saved: set[float] = {0.0}
+    meanings = dict(_NUMBERS)
     for cell in cells:
+        meanings |= {name: text for name, text in GOAL_FIGURES.items() if name in cell}
         saved.update(cell.get("time", ()))
     time = np.array(sorted(saved))
     series = {name: np.full((sweep.size, len(time)), np.nan) for name in SERIES}
-    numbers = {name: np.full(sweep.size, np.nan) for name in _NUMBERS}
+    numbers = {name: np.full(sweep.size, np.nan) for name in meanings}
     texts = {name: np.full(sweep.size, "", object) for name in _TEXTS}
     for cell in cells:
         k = cell["cell"]
@@ -56,7 +58,7 @@ def gather(sweep: Sweep, cells: Cells) -> xr.Dataset:
     dims, shape = " ".join([*sweep.values, "seed"]), sweep.shape
     found = {n: variables.over(f"{dims} time", n, v.reshape(*shape, -1)) for n, v in series.items()}
     for name, values in (numbers | texts).items():
-        found[name] = variable(dims, values.reshape(shape), (_NUMBERS | _TEXTS)[name])
+        found[name] = variable(dims, values.reshape(shape), (meanings | _TEXTS)[name])
     coords = {
         key: variable(
             key, np.array([printable(v) if isinstance(v, str) else v for v in labels]), key
@@ -75,7 +77,7 @@ def write_table(path: Path, result: xr.Dataset) -> None:
     keys = [str(name) for name in result.seconds.dims]
     labels = [result[key].values.tolist() for key in keys]
     names = sorted((*_NUMBERS, *_TEXTS), key=lambda name: name == "time_to_goal")
-    columns = {name: result[name].values for name in names}
+    columns = {name: result[name].values for name in (*names, *GOAL_FIGURES) if name in result}
     with replacing(path) as partial, partial.open("w", newline="", encoding="utf-8-sig") as file:
         writer = csv.writer(file)
         writer.writerow([*keys, *(name.removeprefix("final_") for name in columns)])

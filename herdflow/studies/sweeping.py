@@ -183,12 +183,14 @@ def _plan(sweep: Sweep, cell: int) -> Any:
 def run_cell(sweep: Sweep, cell: int) -> dict[str, Any]:
     """One run, reduced to its series and figures. This is what a worker does."""
     from herdflow.studies.running import over_time
-    from herdflow.studies.summaries import SERIES
+    from herdflow.studies.summaries import SERIES, against_goal
 
     began = time.monotonic()
     plan = _plan(sweep, cell)
-    series = over_time(plan, lambda share: None, ("time", *SERIES))
-    return {name: values.tolist() for name, values in series.items()} | {
+    kept = "time", *SERIES
+    series = over_time(plan, lambda share: None, kept + ("trespass",) * bool(plan.problem.avoid))
+    return {name: series[name].tolist() for name in kept} | {
+        **against_goal(series, plan.deadline),
         "herders": plan.herders,
         "targets": plan.targets,
         "steady_containment": plan.steady_containment,

@@ -127,11 +127,11 @@ def setting(plan: Plan) -> xr.Dataset:
 
 def attributes(plan: Plan) -> dict[str, Any]:
     """What a figure needs to know of the box and the time."""
-    center, deadline = plan.problem.origin.center, plan.scenario.goal.deadline
+    center = plan.problem.origin.center
     return {
         "box": plan.box.size,
         "center": center if center.any() else None,
-        "deadline": plan.design.phases.deadline if plan.design.phases else deadline,
+        "deadline": plan.deadline,
     }
 
 

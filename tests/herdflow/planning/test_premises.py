@@ -21,6 +21,27 @@ DOGS = {
 }
 
 
+YARD = {
+    "domain.size": [60, 40],
+    "targets": {"count": 200, "diffusion": 0.5},
+    "herders.count": 12,
+    "kernel": {"length": 10, "strength": 0.6, "scaling": "per-agent"},
+    "goal.radius": 10,
+    "control": {"design": "containment", "gain": 1},
+    "run": {"duration": 1500, "dt": 0.2, "cells": 48},
+}
+CLUMP = {
+    "domain": {"size": [6, 4], "boundary": "walls"},
+    "targets": {"count": 200, "diffusion": 0.02, "area": {"center": [2.6, 1.6], "radius": 0.4}},
+    "herders.count": 60,
+    "kernel": {"length": 1, "strength": 2},
+    "flock": {"length": 0.5, "strength": -2},
+    "goal.radius": 1,
+    "run.cells": 24,
+}
+ROOM = {"domain.size": [6, 4], "control.law": "chase", "herders.count": 2, "goal.center": [2, 0]}
+
+
 def planned(source, overrides=None):
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
@@ -57,11 +78,31 @@ def test_four_dogs_hold_what_their_team_figure_says():
         ("paper", {"kernel.strength": 1000}, ["caught in the gaps", "about 67%"]),
         ("paddock", {"run.dt": 5}, ["too far for the push's gradient"]),
         ("paper", {"control.law": "chase", "herders.count": "auto"}, ["stand still"]),
+        (YARD, {}, ["the steady 97.9%", "settling time"]),
+        (YARD, {"domain.boundary": "walls", "herders.count": 20}, ["may pause", "only 31"]),
+        ("paper", {"control.gain": 0.001}, ["in their places", "raise control.gain"]),
+        ("paper", {"herders.max_speed": 0.001}, ["in their places", "raise the top speed"]),
+        (CLUMP, {}, ["the steady 100.0%", "clump elsewhere, with 0.0%"]),
+        ("robotarium", {"herders.max_speed": 20}, ["robots.max_speed = 0.2 overrides"]),
+        (ROOM, {"kernel.strength": -1}, ["attracts"]),
+        (ROOM, {"domain.obstacles": "LINESTRING (0 -2, 0 2)"}, ["cut 50% of the floor off"]),
+        (
+            ROOM,
+            {"domain.obstacles": {"center": [2, 0], "radius": 0.95}},
+            ["goal lies on the floor"],
+        ),
+        (ROOM, {"domain.obstacles": "MULTILINESTRING ((0 0, 0 1), (9 0, 9 1))"}, ["1 of the 2"]),
+        (ROOM, {"domain.size": None, "domain.obstacles": "LINESTRING (0 0, 0 7)"}, ["crops"]),
     ],
 )
 def test_a_premise_that_fails_is_named(source, overrides, words):
     said = planned(source, overrides)[1]
     assert all(word in said for word in words), said
+
+
+def test_obstacles_in_other_coordinates_are_refused():
+    with pytest.raises(herdflow.InputError, match=r"domain\.obstacles lies outside.* from 500 to"):
+        planned(ROOM, {"domain.obstacles": "LINESTRING (500 0, 500 1)"})
 
 
 def test_the_step_that_it_offers_would_do():
