@@ -20,7 +20,8 @@ def on_delays(plan: Plan, held: float, is_short: bool) -> Iterator[str]:
     yield from _on_flock(plan, held)
     if not is_short:
         yield from _on_settling(plan, plan.design)
-    yield from _on_arrival(plan)
+    if abs(held - plan.problem.containment(plan.start.density("targets"))) > 2 * FAR_SHORT:
+        yield from _on_arrival(plan)
     if plan.team is None or ("herders" in plan.level.densities and not is_short):
         return
     if not is_short:
