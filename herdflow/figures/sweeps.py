@@ -48,12 +48,15 @@ def _settings(result: xr.Dataset, keys: list[str]) -> list[tuple[dict[str, int],
 
 
 def _end_panel(axes: Axes, result: xr.Dataset, keys: list[str]) -> None:
+    held, when = result.final_containment, "end"
+    if "deadline_containment" in result and result.deadline_containment.count() == held.count():
+        held, when = result.deadline_containment, "deadline"
     along = result[keys[0] if keys else "seed"]
     numeric = along.dtype.kind in "if" and bool(keys)
     places = along.values if numeric else np.arange(along.size)
     order = np.argsort(places)
     for where, label, look in _settings(result, keys[1:]):
-        final = result.final_containment.isel(where).values.reshape(along.size, -1)[order]
+        final = held.isel(where).values.reshape(along.size, -1)[order]
         masked = np.ma.masked_invalid(final)
         if not masked.count():
             continue
@@ -61,7 +64,7 @@ def _end_panel(axes: Axes, result: xr.Dataset, keys: list[str]) -> None:
         look["marker"] = "o" if look["linestyle"] == "-" else "s"
         look |= {} if numeric else {"linestyle": ""}
         axes.errorbar(places[order], mean, spread, capsize=3, label=label, **look)
-    curves.plain(axes, title="At the end", xlabel=str(along.name), ylabel=curves.PERCENT)
+    curves.plain(axes, title=f"At the {when}", xlabel=str(along.name), ylabel=curves.PERCENT)
     if not numeric:
         ticks = _spread(along.size)
         names = [_text(along[k].item()) for k in ticks]

@@ -107,6 +107,12 @@ def _is_tracks(table: Table, roles: Roles, animals: np.ndarray, request: Request
                 f"{name}: {table.label(roles.animal)!r} repeats, yet every row was read as an "
                 f'agent; if these are tracks, name a column frame or time; else set {key} = "all"'
             )
+        is_bare = not table.labels and request.columns and 1 not in request.columns
+        if is_bare and ranks(table.column(0)).max() + 1 < table.count:
+            warn(
+                f"{name}: its first column repeats, yet every row was read as an agent; if these "
+                f'are tracks, add a header such as frame,id,x,y; else set {key} = "all"'
+            )
         return False
     if request.frame is not None:
         return True

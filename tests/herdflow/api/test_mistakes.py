@@ -108,3 +108,9 @@ def test_tracks_from_imagej_give_one_frame(tmp_path):
         "\n".join(["Track n°,Slice n°,X,Y", *rows]), "utf-8"
     )
     assert herdflow.load({"targets.start": file}).targets.count == 2
+
+
+def test_tracks_with_no_header_are_not_taken_for_agents_in_silence(tmp_path):
+    (file := tmp_path / "mot.txt").write_text("1,1,0.5,1\n1,2,1,1\n2,1,0.6,1\n2,2,1.1,1\n")
+    with pytest.warns(herdflow.HerdflowWarning, match="first column repeats"):
+        herdflow.load({"targets": {"start": file, "columns": [3, 4]}})
