@@ -40,8 +40,9 @@ def calls(scenario: herdflow.Scenario, steps: int) -> list[Callable[[], Any]]:
     team.action_space.seed(0)
     action = team.action_space.sample()
     actions = dict(zip(each.possible_agents, action, strict=True))
-    own = Own(policy=Constant(team.top_speed * action.astype(float)))
-    bare = make_plan(team.scenario, own, designs=False).simulation()
+    policy = Constant(team.top_speed * action.astype(float))
+    bare = make_plan(team.scenario, Own(policy=policy), designs=False).simulation()
+    bare.herders.policy = policy  # without the copies that a user's policy is given
     team.reset(seed=0), each.reset(seed=0)
 
     def bare_steps() -> None:
