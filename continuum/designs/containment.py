@@ -61,8 +61,9 @@ def design_for_containment(
     def best_of(search: Search, starts: int, known: Array | None = None) -> tuple[float, Design]:
         coarse = replace(search, grid=grid.coarsened(SEARCH_CELLS))
         coverage, ground = coarse.grid.coverage(region), coarse.grid.for_herders
-        guesses = list(_starts(ground, coverage, starts))
-        if known is not None:
+        if known is None:
+            guesses = list(_starts(ground, coverage, starts))
+        else:
             guesses = [ground.average(known) + 1e-3 * known.mean()]
         if len(guesses) > 1 and not grid.box.periodic:
             guesses = [max(guesses, key=lambda start: climb(coarse, coverage, start, _HEAT).value)]

@@ -99,7 +99,7 @@ def _hartley(n: int) -> Array:
 def by_matrices(
     field: Array, symbols: Array, along_x: Array, along_y: Array, back_x: Array, back_y: Array
 ) -> Array:
-    """A `Convolution`, for compiled code."""
+    """A `Convolution`, for compiled code. Calls from Python use NumPy, to compile less."""
     kind, (_, rows, columns) = symbols.dtype, symbols.shape
     cast, half = np.empty(field.shape, kind), np.empty((rows, field.shape[1]), kind)
     spectrum, product = np.empty((rows, columns), kind), np.empty((rows, columns), kind)

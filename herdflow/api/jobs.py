@@ -51,8 +51,10 @@ def run(
         if folder:
             from herdflow.storage.plans import keep
 
-            missing = f"# Not in this file, and needed to repeat the run: your own {own.names}.\n"
-            text = missing * bool(own.names) + scenario.to_toml(stored=True)
+            text = scenario.to_toml(stored=True)
+            if own.names:
+                missing = f"Not in this file, and needed to repeat the run: your own {own.names}."
+                text = f"# {missing}\n{text}"
             folder.begin(text, scenario.given.values())
             keep(folder.work, plan.herders, plan.design)
             details = {"title": scenario.title, "no_plot": not plot, "marks": plan.own_marks}

@@ -24,7 +24,7 @@ def on_predictions(plan: Plan, runs: bool) -> Iterator[str]:
     if keys := [f"actual.{name}" for name, value in plan.scenario.actual if value is not None]:
         yield f"the predicted containment ignores [actual], where {' and '.join(keys)} is set"
     if plan.design.phases:
-        yield from _on_phases(plan)
+        yield from _on_phases(plan, held, plan.design.phases.expected)
         return
     idle = problem.containment(problem.grounds["targets"].evened)
     if held < idle - 1 and (problem.method.aims_at_density or plan.design.flock):
@@ -61,19 +61,18 @@ def on_step(plan: Plan) -> Iterator[str]:
         )
 
 
-def _on_phases(plan: Plan) -> Iterator[str]:
+def _on_phases(plan: Plan, held: float, planned: float) -> Iterator[str]:
     path, deadline = plan.scenario.goal.path, plan.problem.deadline
     if path and deadline < min(path[-1][0], plan.scenario.run.duration):
         yield "goal.path goes on past goal.deadline, after which herders hold only the path's end"
-    held, team = plan.steady_containment, plan.team_containment
-    planned = plan.predictions["planned_containment"]
-    if not path and held and planned is not None and planned < held - 4 * FAR_SHORT:
+    if not path and planned < held - 4 * FAR_SHORT:
         speed = ", a higher top speed" if plan.problem.top_speed else ""
         yield (
             f"the plan brings in {planned:.1f}% by the deadline, and the steady {held:.1f}% may "
             f"take far longer than the run; try more herders{speed} or a later goal.deadline"
         )
-    if held is not None and team is not None and team < held - 2 * FAR_SHORT:
+    team = plan.team_containment
+    if team is not None and team < held - 2 * FAR_SHORT:
         yield (
             f"a team of {plan.herders} is too small to act as a density, so it may fall short of "
             f"planned_containment: standing, it holds {team:.1f}% (team_containment) where the "

@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from continuum import Floor
 
 _AUTO_CELLS = 64, 96, 128, 192, MOST_AUTO_CELLS
+_INVERT = ". The dark part of an image is the floor, unless it has invert = true"
 
 
 @dataclass(frozen=True)
@@ -48,8 +49,7 @@ def _between_walls(scenario: Scenario, floor: Floor, region: Region, grids: list
     from herdflow.planning.floors import Gates, goal_points, leading_to
 
     goal = goal_points(floor, region)
-    hint = ". The dark part of an image is the floor, unless it has invert = true"
-    hint *= scenario.domain.map is not None
+    hint = "" if scenario.domain.map is None else _INVERT
     if not len(goal):
         raise scenario.refuse(
             "the goal lies in a wall or an obstacle, or outside the floor; move it onto the floor, "

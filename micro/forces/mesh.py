@@ -28,7 +28,8 @@ from micro.loops.threads import MIN_PARALLEL, each_on, together
 
 _CUTOFF_CELLS = 4
 _GAP_CELLS = 8  # beyond a wall, so that neither a spline nor a near pair wraps round
-_CELLS_PER_HERDER, _BY_MATRICES = (3.5, 4.5), 1500  # a cell costs less where FFTs take over
+_CELLS_PER_HERDER = 3.5
+_FFT_FROM, _FFT_CELLS_PER_HERDER = 1500, 4.5  # herders from which FFTs make a cell cheaper
 _SORT_FROM = 50_000
 _CROWD = 400  # herders within reach of one target
 _PATCH_CUTOFFS, _PATCH_PAIRS = 10, 1e6  # a patch's side, and the least work that is worth one
@@ -64,7 +65,7 @@ class MeshForces:
         if kernel.rings is not None:
             raise ValueError("a kernel cut to rings of images needs DirectForces")
         self._kernel, self._box, self._depth = kernel, box, _depth
-        cells = _CELLS_PER_HERDER[herders > _BY_MATRICES] * herders
+        cells = (_FFT_CELLS_PER_HERDER if herders > _FFT_FROM else _CELLS_PER_HERDER) * herders
         spacing = min(math.sqrt(box.area / cells), box.shorter / 16)
         self._has_jump, kinks = bool(kernel.profile.jumps), kernel.profile.breaks
         if self._has_jump:
