@@ -6,14 +6,17 @@ Add to these lists and to `format1/`; never take from them.
 import importlib
 import inspect
 import json
+import pkgutil
 import shutil
 from pathlib import Path
 
 import numpy as np
 import pytest
 import xarray as xr
+from typer.main import get_command
 
 import herdflow
+from herdflow.cli.commands import app
 from herdflow.scenario.schema import KEYS
 from herdflow.storage.folder import WORK
 
@@ -43,41 +46,9 @@ NAMES = {
     """,
     "herdflow.export": "FILES check_platform write_experiment",
 }
-SCENARIO_KEYS = """
-    domain.size targets.count targets.diffusion targets.start herders.count herders.start
-    herders.max_speed kernel.length kernel.strength kernel.images goal.center goal.radius
-    goal.polygon goal.mask goal.density goal.concentration goal.containment control.law
-    control.design control.gain control.bandwidth control.compensate control.feedback
-    control.spacing heuristic.sensing heuristic.gain heuristic.offset actual.diffusion
-    actual.strength actual.images actual.drift robots.arena robots.diameter robots.max_speed
-    robots.max_turn_rate robots.period robots.lookahead robots.collision_distance
-    robots.collision_offset robots.safety_distance robots.barrier_rate run.level run.duration
-    run.dt run.cells run.save_every run.seed
-"""
-ARGUMENTS = {
-    "load": "source overrides",
-    "run": "scenario level kernel region policy",
-    "design": "scenario kernel region",
-    "feasibility": "scenario concentration diffusion points",
-    "verify": "source",
-    "compare": "scenario scale seeds workers scheduler",
-    "plot": "result",
-    "controller": "scenario policy",
-}
-COMMON = "--set --out --force --json --no-plot"
-OPTIONS = {
-    "run": f"{COMMON} --level",
-    "design": COMMON,
-    "feasibility": f"{COMMON} --concentration --diffusion --points",
-    "verify": COMMON,
-    "compare": f"{COMMON} --scale --seeds --workers --scheduler",
-    "sweep": f"{COMMON} --vary --seeds --level --workers --scheduler",
-    "resume": "--workers --scheduler --json --no-plot",
-    "plot": "--out --json",
-    "animate": "--out --frames --fps --json",
-    "show": "--set --json",
-    "export": "--set --out --force --json",
-}
+FORMAT1 = Path(__file__).parent / "format1"
+RELEASED = json.loads((FORMAT1 / "c4dbde9/interface.json").read_text())
+"""Signatures are names in order. `=` marks a default, and all after `*` are given by name."""
 
 
 @pytest.mark.parametrize("package", NAMES)
@@ -87,18 +58,51 @@ def test_public_names(package):
     assert all(hasattr(module, name) for name in module.__all__)
 
 
-def test_arguments_keys_and_options(cli):
-    for name, arguments in ARGUMENTS.items():
-        parameters = list(inspect.signature(getattr(herdflow, name)).parameters)
-        assert parameters[: len(arguments.split())] == arguments.split()
-    assert set(SCENARIO_KEYS.split()) <= KEYS.keys()
-    for command, options in OPTIONS.items():
-        assert set(options.split()) <= set(cli(f"{command} --help").out.split())
+def assert_takes(function, released):
+    """Each argument keeps its name, place and default, and no new one is required."""
+    now = [p for p in inspect.signature(function).parameters.values() if p.name != "self"]
+    by_name = {p.name: p for p in now}
+    positional = [p.name for p in now if p.kind in (p.POSITIONAL_ONLY, p.POSITIONAL_OR_KEYWORD)]
+    before = [word.rstrip("=") for word in released.partition("*")[0].split()]
+    assert positional[: len(before)] == before, function
+    for word in released.split():
+        if word != "*":
+            found = by_name.pop(word.strip("*="))
+            assert not word.endswith("=") or found.default is not found.empty, (function, word)
+    for new in by_name.values():
+        assert new.default is not new.empty or new.kind >= new.VAR_POSITIONAL, (function, new)
+
+
+def test_signatures_of_functions_classes_and_methods():
+    for name, released in RELEASED["signatures"].items():
+        found = pkgutil.resolve_name(name)
+        if released is not None:
+            assert_takes(getattr(found, "__wrapped__", found), released)
+
+
+@pytest.mark.parametrize("kind", ["env", "parallel_env"])
+def test_signatures_of_the_environments(kind):
+    environment = type(getattr(herdflow, kind)(FORMAT1 / "c4dbde9/walled.toml"))
+    for name, released in RELEASED["environments"].items():
+        if name.startswith(f"{kind}."):
+            found = getattr(environment, name.partition(".")[2])
+            if released is not None:
+                assert_takes(found, released)
+
+
+def test_keys_and_their_defaults():
+    assert RELEASED["keys"].items() <= {key: field.default for key, field in KEYS.items()}.items()
+
+
+@pytest.mark.parametrize("command", RELEASED["options"])
+def test_options(command):
+    options = {name for p in get_command(app).commands[command].params for name in p.opts}
+    assert set(RELEASED["options"][command].split()) <= options
 
 
 @pytest.fixture
 def format1(here):
-    shutil.copytree(Path(__file__).parent / "format1", here, dirs_exist_ok=True)
+    shutil.copytree(FORMAT1, here, dirs_exist_ok=True)
 
 
 @pytest.mark.parametrize("name", ["scenario.toml", "result/scenario.toml"])
@@ -134,18 +138,51 @@ def test_format_1_unfinished_sweep(cli, format1):
 @pytest.fixture
 def release(here):
     """Folders that the first release wrote, and where it took the agents of each built-in."""
-    shutil.copytree(Path(__file__).parent / "format1/fa11d43", here, dirs_exist_ok=True)
+    shutil.copytree(FORMAT1 / "fa11d43", here, dirs_exist_ok=True)
 
 
-@pytest.mark.parametrize("name", ["result", "design", "sweep"])
-def test_the_releases_folders_open_and_plot(release, name):
-    stored = json.loads(Path(name, "summary.json").read_text())
-    assert stored.items() <= herdflow.summary(name).items() or name == "sweep"
-    for old, new in zip(
-        stored.get("rows", ()), herdflow.summary(name).get("rows", ()), strict=True
-    ):
-        assert old.items() <= new.items()
-    assert herdflow.plot(name).axes
+def assert_holds(summary, stored):
+    """All that a stored summary says, at any depth. It may since have gained more."""
+    if isinstance(stored, dict):
+        for name, value in stored.items():
+            assert_holds(summary[name], value)
+    elif isinstance(stored, list):
+        for new, old in zip(summary, stored, strict=True):
+            assert_holds(new, old)
+    else:
+        assert summary == (pytest.approx(stored) if isinstance(stored, float) else stored)
+
+
+@pytest.mark.parametrize(
+    "folder",
+    sorted(path.parent for path in FORMAT1.glob("*/*/summary.json")),
+    ids=lambda folder: f"{folder.parent.name}-{folder.name}",
+)
+def test_the_releases_folders_open_and_plot(folder):
+    assert_holds(herdflow.summary(folder), json.loads((folder / "summary.json").read_text()))
+    assert herdflow.plot(folder).axes
+
+
+@pytest.mark.parametrize("name", ["walled", "flock", "plan"])
+def test_the_second_releases_runs_replay_and_their_scenarios_load(name, here):
+    folder = FORMAT1 / "c4dbde9" / name
+    assert herdflow.animate(folder, "replay.html").stat().st_size > 10_000
+    assert herdflow.load(folder).targets.count == 12
+
+
+@pytest.mark.parametrize("name", ["plan", "walled"])
+def test_the_second_releases_unfinished_runs_resume(name, here):
+    shutil.copytree(FORMAT1 / f"c4dbde9/unfinished-{name}", "job")
+    with np.load(f"job/{WORK}/checkpoint.npz") as checkpoint:
+        saved = int(checkpoint["frames"])
+    resumed, whole = herdflow.resume("job"), xr.load_dataset(FORMAT1 / f"c4dbde9/{name}/result.nc")
+    assert 1 < saved < whole.time.size
+    assert whole.variables.keys() <= resumed.variables.keys()
+    np.testing.assert_array_equal(resumed.time, whole.time)
+    np.testing.assert_array_equal(resumed.target_position[:saved], whole.target_position[:saved])
+    if name == "plan":  # it follows the stored phases; a chase is free to find better ways
+        xr.testing.assert_equal(resumed.planned_herder_density, whole.planned_herder_density)
+        xr.testing.assert_allclose(resumed.herder_position, whole.herder_position, atol=1e-3)
 
 
 @pytest.mark.parametrize(("unfinished", "whole"), [("run", "result"), ("sweep", "sweep")])
@@ -165,3 +202,11 @@ def test_a_seed_gives_the_releases_positions(release, name):
         for kind in ("herder", "target"):
             found = result[f"{kind}_position"][-1, :20]
             np.testing.assert_allclose(found, stored[f"{name}_{kind}"], atol=1e-4)
+
+
+@pytest.mark.parametrize("name", ["paper", "gentle"])
+def test_a_design_gives_the_releases_figures(name):
+    stored = json.loads((FORMAT1 / "c4dbde9/designs.json").read_text())[name]
+    found = herdflow.summary(herdflow.design(name))
+    for key, value in stored.items():
+        assert found[key] == (pytest.approx(value, 1e-3, 1e-6) if type(value) is float else value)
