@@ -5,7 +5,7 @@ import numpy as np
 import pde
 
 from continuum import Design
-from continuum.space.box import Array
+from continuum.numerics.arrays import Array
 
 TABLE_CELLS = 256
 

@@ -8,8 +8,8 @@ import numpy as np
 
 import herdflow
 from benchmarks.common import SEEDS, on_all_cores, spread, table
-from herdflow.errors import collected
-from herdflow.planning.planner import make_plan
+from herdflow.planner.planning import make_plan
+from herdflow.runtime.errors import collected
 from herdflow.studies.summaries import time_to_goal
 
 LAMA = str(Path(__file__).parents[1] / "examples/lama_2024.toml")

@@ -13,11 +13,11 @@ import numpy as np
 
 import herdflow
 from continuum import Simulation
-from herdflow.planning.plan import Plan
-from herdflow.planning.planner import make_plan
-from herdflow.studies.cluster import connect
-from herdflow.studies.dispatch import map_runs
-from herdflow.studies.worker import Failure
+from herdflow.parallel.cluster import connect
+from herdflow.parallel.dispatch import map_runs
+from herdflow.parallel.worker import Failure
+from herdflow.plan.plan import Plan
+from herdflow.planner.planning import make_plan
 
 SEEDS = 16
 

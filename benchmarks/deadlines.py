@@ -15,12 +15,12 @@ import numpy as np
 import herdflow
 from benchmarks.common import command, spread, table
 from continuum import ControlLaw, Design
-from continuum.designs.deadline import Task, design_for_deadline, levels
+from continuum.designs.deadline import DeadlineProblem, design_for_deadline, levels
 from continuum.designs.forecast import forecast
-from herdflow.blas import reproducibly
-from herdflow.planning.plan import Plan
-from herdflow.planning.planner import make_plan
-from herdflow.planning.problem import pose
+from herdflow.plan.plan import Plan
+from herdflow.planner.planning import make_plan
+from herdflow.problem.problem import pose
+from herdflow.runtime.blas import reproducibly
 from herdflow.scenario.loading import Scenario
 from herdflow.studies.running import over_time
 
@@ -67,14 +67,14 @@ def search(label: str, scenario: Scenario) -> list[str]:
     problem, phases = pose(scenario), scenario.control.phases
     steady = problem.method.design(problem, int(scenario.herders.count))
     start = problem.start("herders", steady), problem.start("targets", steady)
-    task = Task(steady, problem.region, start[1], problem.deadline, problem.avoid)
+    task = DeadlineProblem(steady, problem.region, start[1], problem.deadline, problem.avoid)
     coarse, fine = levels(task, phases)
 
     def on_fine(guess: np.ndarray, turns: int = 160) -> Design:
-        return fine.design(fine.climb(guess, fine.in_goal, turns, lambda: None)[1])
+        return fine.design(fine.optimise(guess, fine.in_goal, turns, lambda: None)[1])
 
     def coarse_to_fine() -> Design:
-        masses = coarse.climb(coarse.even(), coarse.in_goal, 100, lambda: None)[1]
+        masses = coarse.optimise(coarse.even(), coarse.in_goal, 100, lambda: None)[1]
         return on_fine(fine.refined(coarse, masses), 120)
 
     def cell(find: Callable[[], Design]) -> str:

@@ -7,8 +7,8 @@ from typing import Any
 
 from benchmarks.common import prepared, scaled, seconds_each, stepper, table
 from herdflow import HerdflowWarning
-from herdflow.blas import reproducibly
-from herdflow.planning.plan import Plan
+from herdflow.plan.plan import Plan
+from herdflow.runtime.blas import reproducibly
 
 FLOCK = {"flock": {"length": 1, "strength": 0.05}}
 STARTS = {"spread out": {}, "gathered": {"herders.start": "desired", "targets.start": "desired"}}

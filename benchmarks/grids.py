@@ -5,7 +5,7 @@ import time
 from benchmarks.baselines import StockPDE
 from benchmarks.common import prepared, table
 from continuum import ShepherdingPDE
-from herdflow.blas import reproducibly
+from herdflow.runtime.blas import reproducibly
 
 
 def ours(cells: int) -> tuple[float, float]:

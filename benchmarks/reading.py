@@ -11,8 +11,8 @@ import numpy as np
 import pandas as pd
 
 from benchmarks.common import table
-from herdflow.errors import HerdflowWarning
-from herdflow.inputs.positions import read_positions
+from herdflow.readers.tracks.positions import read_positions
+from herdflow.runtime.errors import HerdflowWarning
 
 ANIMALS = 100
 # The header, how a frame is named, and a row with @ for that name.

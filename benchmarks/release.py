@@ -41,7 +41,7 @@ COMMANDS = INSTANT | {
 STEPPER = """
 import json, sys, time
 from benchmarks.common import prepared
-from herdflow.blas import reproducibly
+from herdflow.runtime.blas import reproducibly
 with reproducibly():
     simulation = prepared("paper", json.loads(sys.argv[1]))[1]
     steps = 2 + 200_000 // (len(simulation.targets) + 300)

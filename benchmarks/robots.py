@@ -14,8 +14,8 @@ import numpy as np
 import continuum
 import micro
 from benchmarks.common import prepared, spread, table
-from continuum.space.box import Array
-from herdflow.planning.plan import Plan
+from continuum.numerics.arrays import Array
+from herdflow.plan.plan import Plan
 from micro.herders import Herders
 from micro.robots.placing import thin_out, with_headings
 from micro.robots.unicycle import drive

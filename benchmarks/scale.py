@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 from benchmarks.common import command, prepared, scaled, seconds_each, stepper, table
-from herdflow.blas import reproducibly
+from herdflow.runtime.blas import reproducibly
 
 GATHERED = {"herders.start": "desired", "targets.start": "desired"}
 STATES = {

@@ -2,7 +2,7 @@
 
 from benchmarks.baselines import CompiledAgents, NumpyAgents
 from benchmarks.common import prepared, scaled, seconds_each, stepper, table
-from herdflow.blas import reproducibly
+from herdflow.runtime.blas import reproducibly
 
 SMALL = {"herders.count": 10, "targets.count": 100}
 OURS = {

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from benchmarks.common import on_all_cores, prepared, table
-from herdflow.errors import collected
+from herdflow.runtime.errors import collected
 
 FIELD = {
     "domain.size": [300, 200],

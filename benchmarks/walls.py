@@ -11,9 +11,9 @@ import shapely
 
 import herdflow
 from benchmarks.common import scaled, seconds_each, stepper, table
-from herdflow.blas import reproducibly
-from herdflow.planning.plan import Plan
-from herdflow.planning.planner import make_plan
+from herdflow.plan.plan import Plan
+from herdflow.planner.planning import make_plan
+from herdflow.runtime.blas import reproducibly
 
 AGENTS = 1000
 FAR_CORNERS = 4, 400, 40_000, 400_000

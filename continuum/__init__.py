@@ -15,25 +15,25 @@ from continuum.designs.deconvolution import (
     least_length,
     least_mass,
 )
-from continuum.designs.design import Design
 from continuum.designs.matrix_deconvolution import deconvolve_by_matrix
 from continuum.designs.nearest_density import design_for_density
-from continuum.physics.control import ControlLaw
+from continuum.domain.box import Box
+from continuum.domain.densities import default_concentration, log_von_mises
+from continuum.domain.grid import Grid
+from continuum.domain.regions import Containment, Disc, Mask, Region
+from continuum.physics.control_law import ControlLaw
+from continuum.physics.convergence_rates import feedforward_rate, g_norm, spectral_gap
+from continuum.physics.design import Design
 from continuum.physics.kernel_shapes import ExponentialKernel, GaussianKernel, LinearKernel
 from continuum.physics.kernels import Kernel
 from continuum.physics.model import TargetModel
-from continuum.physics.rates import feedforward_rate, g_norm, spectral_gap
 from continuum.simulation import Simulation, SimulationError
-from continuum.space.box import Box
-from continuum.space.densities import default_concentration, log_von_mises
-from continuum.space.grid import Grid
-from continuum.space.regions import Containment, Disc, Mask, Region
 
 if TYPE_CHECKING:
-    from continuum.solving.equation import ShepherdingPDE
-    from continuum.solving.solver import ContinuumSimulation, FastSolver
-    from continuum.space.floor import Floor
-    from continuum.space.shapes import Polygon, Shape
+    from continuum.domain.polygons import Polygon, Shape
+    from continuum.solvers.equation import ShepherdingPDE
+    from continuum.solvers.solver import ContinuumSimulation, FastSolver
+    from continuum.walled.floor import Floor
 
 __all__ = [
     "Box",
@@ -72,11 +72,11 @@ __all__ = [
     "log_von_mises",
     "spectral_gap",
 ]
-_LATE = {"Floor": "space.floor", "Polygon": "space.shapes", "Shape": "space.shapes"}
+_LATE = {"Floor": "walled.floor", "Polygon": "domain.polygons", "Shape": "domain.polygons"}
 
 
 def __getattr__(name: str) -> Any:
     """Import py-pde, which takes a second, and shapely only for those who use them."""
     if name in __all__:
-        return getattr(import_module(f"continuum.{_LATE.get(name, 'solving.solver')}"), name)
+        return getattr(import_module(f"continuum.{_LATE.get(name, 'solvers.solver')}"), name)
     raise AttributeError(f"module 'continuum' has no attribute {name!r}")

@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 
-from continuum.space.box import Array
+from continuum.numerics.arrays import Array
 
 Arrays = dict[str, Array]
 

@@ -1,7 +1,7 @@
 """Between agents and densities: estimates, the control law for agents, comparison, verification."""
 
 from coupling.comparison import deviation, fitted_slope, smoothed
-from coupling.estimate import DensityEstimate, auto_bandwidth
+from coupling.density_estimate import DensityEstimate, auto_bandwidth
 from coupling.hybrid import HybridSimulation
 from coupling.policy import ContinuificationPolicy
 from coupling.verification import Check, Verification, verify_frames, verify_run

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import hyp1f1
 
+from continuum.numerics.arrays import Array
 from continuum.simulation import Arrays
-from continuum.space.box import Array
-from coupling.estimate import DensityEstimate
+from coupling.density_estimate import DensityEstimate
 
 KINDS = "herder", "target"
 

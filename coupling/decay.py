@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from continuum.designs.design import Design
-from continuum.space.box import Array
+from continuum.numerics.arrays import Array
+from continuum.physics.design import Design
 
 
 @dataclass(frozen=True)

@@ -2,13 +2,13 @@
 
 import numpy as np
 
+from continuum.domain.grid import Grid
+from continuum.numerics.arrays import Array
 from continuum.physics.model import TargetDensity, TargetModel
 from continuum.simulation import Arrays
-from continuum.solving.integrator import Fields, Integrator
-from continuum.solving.stepper import LOOSE_FLOOR
-from continuum.space.box import Array
-from continuum.space.grid import Grid
-from coupling.estimate import PointPotential
+from continuum.solvers.integrator import Fields, Integrator
+from continuum.solvers.stepper import LOOSE_FLOOR
+from coupling.density_estimate import PointPotential
 from coupling.policy import ContinuificationPolicy
 from micro.agents import FixedStepSimulation
 from micro.herders import PointHerders

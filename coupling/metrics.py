@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from continuum.designs.design import Design
+from continuum.domain.grid import Grid
+from continuum.domain.regions import Containment, Region
+from continuum.numerics.arrays import Array
+from continuum.physics.design import Design
 from continuum.simulation import Arrays
-from continuum.space.box import Array
-from continuum.space.grid import Grid
-from continuum.space.regions import Containment, Region
-from coupling.estimate import DensityEstimate
+from coupling.density_estimate import DensityEstimate
 
 
 class Share:

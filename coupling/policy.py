@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from continuum.physics.control import ControlLaw
-from continuum.space.box import Array
+from continuum.numerics.arrays import Array
+from continuum.physics.control_law import ControlLaw
 from coupling.steering import PeriodicSteering, Steering, WalledSteering
 from micro.loops.points import as_points
 from micro.policies.policy import Policy

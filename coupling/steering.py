@@ -5,13 +5,13 @@ from functools import cached_property
 
 import numpy as np
 
-from continuum.compiling import compiled
-from continuum.physics.control import ControlLaw
-from continuum.space import stencils
-from continuum.space.box import Array
-from continuum.space.fourier import Convolution, by_matrices, gaussian_symbol, resample
-from continuum.space.grid import Grid
-from coupling.estimate import counts_to_density, mesh_for
+from continuum.domain.grid import Grid
+from continuum.numerics import stencils
+from continuum.numerics.arrays import Array
+from continuum.numerics.compiling import compiled
+from continuum.numerics.fourier import Convolution, by_matrices, gaussian_symbol, resample
+from continuum.physics.control_law import ControlLaw
+from coupling.density_estimate import counts_to_density, mesh_for
 from micro.loops.points import limit_speed
 from micro.loops.splines import gradient_at, pad, sample, sharpening, spread, spread_on
 from micro.loops.threads import MIN_PARALLEL
@@ -109,7 +109,7 @@ class WalledSteering(Steering):
     """By the floor's heat kernel and its Neumann problem. What is wanted is a density."""
 
     def __init__(self, law: ControlLaw, compensate: bool) -> None:
-        from continuum.space.walled_grid import WalledGrid
+        from continuum.walled.grid import WalledGrid
 
         mesh = mesh_for(law.grid.box, law.bandwidth, law.grid) if compensate else law.grid
         assert isinstance(mesh, WalledGrid)

@@ -5,15 +5,15 @@ from dataclasses import replace
 
 import numpy as np
 
-from continuum.designs.design import Design
-from continuum.physics.control import ControlLaw
+from continuum.domain.densities import from_log
+from continuum.domain.grid import Grid
+from continuum.domain.regions import Containment, Region
+from continuum.numerics.arrays import Array
+from continuum.physics.control_law import ControlLaw
+from continuum.physics.design import Design
 from continuum.physics.kernels import scales
-from continuum.physics.steady import Steady
-from continuum.space.box import Array
-from continuum.space.densities import from_log
-from continuum.space.grid import Grid
-from continuum.space.regions import Containment, Region
-from coupling.estimate import PointPotential
+from continuum.physics.steady_state import Steady
+from coupling.density_estimate import PointPotential
 from coupling.policy import ContinuificationPolicy
 from micro.herders import PointHerders
 

@@ -15,14 +15,15 @@ from typing import TYPE_CHECKING, Literal
 
 import numpy as np
 
-from continuum.designs.design import Design
-from continuum.physics.control import ControlLaw
+from continuum.numerics.arrays import Array
+from continuum.numerics.fourier import difference_laplacian
+from continuum.physics.control_law import ControlLaw
+from continuum.physics.convergence_rates import feedforward_rate, g_norm, grid_gap, spectral_gap
+from continuum.physics.design import Design
 from continuum.physics.model import TargetModel
-from continuum.physics.rates import feedforward_rate, g_norm, grid_gap, spectral_gap
 from continuum.simulation import SimulationError
-from continuum.space.box import Array
-from continuum.space.fourier import difference_laplacian
-from coupling import premises
+from coupling import assumptions
+from coupling.assumptions import NOISE
 from coupling.decay import (
     Errors,
     decay_rate,
@@ -31,10 +32,9 @@ from coupling.decay import (
     sharp_bound,
     stray_push,
 )
-from coupling.premises import NOISE
 
 if TYPE_CHECKING:
-    from continuum.solving.equation import ShepherdingPDE
+    from continuum.solvers.equation import ShepherdingPDE
 
 SLACK = 0.01
 _ROUNDING = 1e-12  # of the herders' density
@@ -97,7 +97,7 @@ def verify_run(
 
     A run that breaks down is judged up to there, and raises only if no bound was violated first.
     """
-    from continuum.solving.solver import ContinuumSimulation
+    from continuum.solvers.solver import ContinuumSimulation
 
     simulation = ContinuumSimulation(equation, equation.initial_state(herders, targets))
     law, failures = equation.model.law, []
@@ -138,8 +138,8 @@ def verify_frames(
         raise ValueError("testing a bound takes two frames or more, at increasing times")
 
     in_place = errors.herders[0] <= _ROUNDING * design.grid.norm(design.herder_density)
-    of_law = premises.of_law(design, law, first[0])
-    of_targets = premises.of_targets(design, targets, first[1])
+    of_law = assumptions.of_law(design, law, first[0])
+    of_targets = assumptions.of_targets(design, targets, first[1])
     if not in_place or (law and (law.feedback or design.phases)):
         of_targets = of_targets or of_law
     push = 0.0 if in_place else stray_push(design, first[0])

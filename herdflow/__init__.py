@@ -3,7 +3,7 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from herdflow.errors import HerdflowWarning, InputError
+from herdflow.runtime.errors import HerdflowWarning, InputError
 from herdflow.version import __version__
 
 if TYPE_CHECKING:

@@ -2,7 +2,7 @@
 
 from numbers import Integral
 
-from herdflow.errors import InputError
+from herdflow.runtime.errors import InputError
 
 __version__ = "0.2.0"
 

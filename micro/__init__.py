@@ -8,12 +8,12 @@ from micro.forces.choice import default_forces
 from micro.forces.direct import DirectForces
 from micro.forces.mesh import MeshForces
 from micro.herders import PointHerders
+from micro.initial_conditions import lattice, sample, uniform
 from micro.policies.chase import ChasePolicy
 from micro.policies.heuristic import HeuristicPolicy
 from micro.policies.policy import Policy, StandStill
 from micro.robots.controller import RobotController, RobotHerders
 from micro.robots.unicycle import Robots
-from micro.starts import lattice, sample, uniform
 
 __all__ = [
     "AgentSimulation",

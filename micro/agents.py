@@ -6,10 +6,11 @@ from abc import abstractmethod
 
 import numpy as np
 
-from continuum.compiling import compiled
+from continuum.domain.box import Box
+from continuum.numerics.arrays import Array
+from continuum.numerics.compiling import compiled
 from continuum.physics.model import TargetModel
 from continuum.simulation import Arrays, Simulation, SimulationError
-from continuum.space.box import Array, Box
 from micro.forces.choice import Forces, default_forces
 from micro.herders import Herders
 from micro.loops.points import as_points

@@ -2,8 +2,9 @@
 
 from abc import ABC, abstractmethod
 
+from continuum.domain.box import Box
+from continuum.numerics.arrays import Array
 from continuum.simulation import Arrays, SimulationError
-from continuum.space.box import Array, Box
 from micro.loops.points import as_points, limit_speed
 from micro.policies.policy import Policy
 

@@ -28,7 +28,7 @@ EXAMPLES = {
 @pytest.fixture(autouse=True)
 def one_worker(monkeypatch):
     """Workers take longer to start than these runs take, and have tests of their own."""
-    monkeypatch.setattr("herdflow.studies.cluster.cores", lambda: 1)
+    monkeypatch.setattr("herdflow.parallel.cluster.cores", lambda: 1)
 
 
 def blocks(page):

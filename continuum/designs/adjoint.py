@@ -11,12 +11,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from continuum.compiling import compiled, inlined
-from continuum.designs.design import Design
-from continuum.solving.fluxes import Transport
-from continuum.solving.sweeps import Sweeps, solve, transposed
-from continuum.space.box import Array
-from continuum.space.grid import Grid
+from continuum.domain.grid import Grid
+from continuum.numerics.arrays import Array
+from continuum.numerics.compiling import compiled, inlined
+from continuum.numerics.tridiagonal import Sweeps, solve, transposed
+from continuum.physics.design import Design
+from continuum.physics.fluxes import Transport
 
 _FLOCK_STEPS = 2  # for which a flock's own potential is frozen
 
@@ -31,7 +31,7 @@ class _Stage(NamedTuple):
     ends: Array
 
 
-class Course:
+class AdjointProblem:
     """From the density `start`, on a grid, under a design's model, in about so many `steps`.
 
     In each sweep a cell loses `loss` times what it keeps, for good.

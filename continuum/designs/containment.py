@@ -6,12 +6,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from continuum.designs.design import Design, Initial, Search
-from continuum.designs.mirror_ascent import Score, Summit, ascend
+from continuum.designs.mirror_ascent import Optimum, Score, ascend
+from continuum.domain.grid import Grid
+from continuum.domain.regions import Region
+from continuum.numerics.arrays import Array
+from continuum.physics.design import Design, Initial, Search
 from continuum.physics.kernels import Kernel
-from continuum.space.box import Array
-from continuum.space.grid import Grid
-from continuum.space.regions import Region
 
 SEARCH_CELLS = 64
 _GAP_POINTS = 0.01
@@ -54,7 +54,7 @@ def design_for_containment(
 
     most = _ROUGH_STEPS if rough and not grid.box.periodic else _MOST_STEPS
 
-    def climb(on: Search, coverage: Array, start: Array, steps: int = most) -> Summit:
+    def optimise(on: Search, coverage: Array, start: Array, steps: int = most) -> Optimum:
         start = on.grid.for_herders.rescaled(start, on.herders)
         return ascend(_log_odds(coverage), on, start, max_density, steps)
 
@@ -66,12 +66,14 @@ def design_for_containment(
         else:
             guesses = [ground.average(known) + 1e-3 * known.mean()]
         if len(guesses) > 1 and not grid.box.periodic:
-            guesses = [max(guesses, key=lambda start: climb(coarse, coverage, start, _HEAT).value)]
-        summits = [climb(coarse, coverage, start) for start in guesses]
+            guesses = [
+                max(guesses, key=lambda start: optimise(coarse, coverage, start, _HEAT).value)
+            ]
+        summits = [optimise(coarse, coverage, start) for start in guesses]
         best = max(summits, key=lambda summit: summit.value)
         if coarse.grid != grid:
             carried = grid.for_herders.average(ground.densities(best.masses))
-            best = climb(search, grid.coverage(region), carried + 1e-6 * carried.mean())
+            best = optimise(search, grid.coverage(region), carried + 1e-6 * carried.mean())
         return best.value, search.design(best.masses, converged=best.converged)
 
     search = Search(grid, kernel, diffusion, herder_mass, flock, initial)

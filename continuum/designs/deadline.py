@@ -1,6 +1,6 @@
 """Phases of herders that bring the most targets into a goal by a deadline.
 
-The problem is not convex. Several first guesses climb on coarse cells and few phases. Those cells
+The problem is not convex. Several first guesses optimise on coarse cells and few phases. Those cells
 misjudge narrow doors, so each has a short trial on finer ones, before the best goes on there.
 """
 
@@ -12,15 +12,15 @@ from functools import cached_property
 
 import numpy as np
 
-from continuum.designs.adjoint import Course
-from continuum.designs.design import Design, Phases
-from continuum.designs.placements import Placements, logarithm
+from continuum.designs.adjoint import AdjointProblem
+from continuum.designs.constraints import Constraints, logarithm
+from continuum.domain.grid import Grid
+from continuum.domain.moving_regions import Moving
+from continuum.domain.regions import Region
+from continuum.domain.shortest_paths import ShortestPaths
+from continuum.numerics.arrays import Array
+from continuum.physics.design import Design, Phases
 from continuum.physics.kernels import scales
-from continuum.space.box import Array
-from continuum.space.grid import Grid
-from continuum.space.moving import Moving
-from continuum.space.regions import Region
-from continuum.space.walks import Walks
 
 _COARSE_CELLS, _COARSE_PHASES, _COARSE_STEPS, _COARSE_TURNS = 32, 8, 80, 100
 _FINE_STEPS, _TRIAL_TURNS, _FINE_TURNS = 160, 8, 120
@@ -30,7 +30,7 @@ _TRACE = 1e-2
 
 
 @dataclass(frozen=True, eq=False)
-class Task:
+class DeadlineProblem:
     """A `Moving` goal counts throughout. Targets that enter the ground to `avoid` are lost."""
 
     steady: Design
@@ -42,16 +42,18 @@ class Task:
     max_density: float = math.inf
 
 
-class Level:
+class Resolution:
     """The task on some cells, in some phases."""
 
-    def __init__(self, task: Task, grid: Grid, phases: int, steps: int) -> None:
+    def __init__(self, task: DeadlineProblem, grid: Grid, phases: int, steps: int) -> None:
         self._task, self.grid, self.phases = task, grid, phases
         self._start = grid.average(task.start)
         loss = None if task.avoid is None else _LOSS * grid.coverage(task.avoid)
-        self._course = Course(task.steady, grid, self._start, task.deadline, phases, steps, loss)
+        self._course = AdjointProblem(
+            task.steady, grid, self._start, task.deadline, phases, steps, loss
+        )
         herders = grid.for_herders.average(task.steady.herder_density)
-        self._placements = Placements(grid.for_herders, herders, task.max_density)
+        self._placements = Constraints(grid.for_herders, herders, task.max_density)
 
     @cached_property
     def in_goal(self) -> Array:
@@ -63,7 +65,7 @@ class Level:
     def _walk(self) -> Array:
         """From each cell to the goal. It is 0 where no walk leads."""
         task = self._task
-        costs = Walks(self.grid, avoid=task.avoid).into(task.region.at(task.deadline))[0]
+        costs = ShortestPaths(self.grid, avoid=task.avoid).into(task.region.at(task.deadline))[0]
         return np.nan_to_num(costs, posinf=0).reshape(self.grid.shape)
 
     @cached_property
@@ -86,7 +88,7 @@ class Level:
         places = np.linspace(self._farthest, 0, self.phases) + length
         return np.maximum(-(((self._walk - places[:, None, None]) / length) ** 2) / 2, -4)
 
-    def refined(self, coarse: "Level", masses: Array) -> Array:
+    def refined(self, coarse: "Resolution", masses: Array) -> Array:
         """The logarithms of another level's herders, with a trace everywhere that can grow."""
         ground, turns = self.grid.for_herders, (np.arange(self.phases) + 0.5) / self.phases
         densities = coarse.grid.for_herders.densities(masses[(turns * coarse.phases).astype(int)])
@@ -99,7 +101,7 @@ class Level:
         carried = np.array([steady.grid.for_herders.average(each) for each in densities])
         return replace(steady, phases=Phases(carried, self._task.deadline))
 
-    def climb(
+    def optimise(
         self, log_masses: Array, rewards: Array, iterations: int, count: Callable[[], None]
     ) -> tuple[float, Array]:
         """The best reward and masses that Adam meets, as it climbs the log of the odds."""
@@ -122,16 +124,16 @@ class Level:
         return best
 
 
-def levels(task: Task, phases: int) -> tuple[Level, Level]:
+def levels(task: DeadlineProblem, phases: int) -> tuple[Resolution, Resolution]:
     """The coarse one and the fine one."""
     grid, length = task.steady.grid, scales(task.steady.kernel)[1]
     cells = min(max(_COARSE_CELLS, math.ceil(grid.box.longer / length)), 64)
-    coarse = Level(task, grid.coarsened(cells), min(phases, _COARSE_PHASES), _COARSE_STEPS)
-    return coarse, Level(task, grid.coarsened(2 * cells), phases, _FINE_STEPS)
+    coarse = Resolution(task, grid.coarsened(cells), min(phases, _COARSE_PHASES), _COARSE_STEPS)
+    return coarse, Resolution(task, grid.coarsened(2 * cells), phases, _FINE_STEPS)
 
 
 def design_for_deadline(
-    task: Task, phases: int = 16, report: Callable[[float], None] = lambda share: None
+    task: DeadlineProblem, phases: int = 16, report: Callable[[float], None] = lambda share: None
 ) -> Design:
     """The task's steady design, with phases before it. `report` is told the share done."""
     coarse, fine = levels(task, phases)
@@ -141,13 +143,15 @@ def design_for_deadline(
         report(next(done) / total)
 
     guesses = [fine.refined(coarse, masses) for _, masses in _first_climbs(coarse, count)]
-    best = max(guesses, key=lambda guess: fine.climb(guess, fine.in_goal, _TRIAL_TURNS, count)[0])
-    return fine.design(fine.climb(best, fine.in_goal, _FINE_TURNS, count)[1])
+    best = max(
+        guesses, key=lambda guess: fine.optimise(guess, fine.in_goal, _TRIAL_TURNS, count)[0]
+    )
+    return fine.design(fine.optimise(best, fine.in_goal, _FINE_TURNS, count)[1])
 
 
-def _first_climbs(level: Level, count: Callable[[], None]) -> Iterator[tuple[float, Array]]:
+def _first_climbs(level: Resolution, count: Callable[[], None]) -> Iterator[tuple[float, Array]]:
     half = _COARSE_TURNS // 2
     for guess in (level.even(), level.front()):
-        yield level.climb(guess, level.in_goal, _COARSE_TURNS, count)
-        led = logarithm(level.climb(guess, level.near_goal, half, count)[1])
-        yield level.climb(led, level.in_goal, half, count)
+        yield level.optimise(guess, level.in_goal, _COARSE_TURNS, count)
+        led = logarithm(level.optimise(guess, level.near_goal, half, count)[1])
+        yield level.optimise(led, level.in_goal, half, count)

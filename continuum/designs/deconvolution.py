@@ -8,12 +8,12 @@ from collections.abc import Callable
 import numpy as np
 from scipy import fft
 
-from continuum.designs.design import Design
+from continuum.domain.densities import from_log
+from continuum.domain.grid import Grid
+from continuum.numerics.arrays import Array
+from continuum.numerics.fourier import clean_spectrum, lowest
+from continuum.physics.design import Design
 from continuum.physics.kernels import Kernel
-from continuum.space.box import Array
-from continuum.space.densities import from_log
-from continuum.space.fourier import clean_spectrum, lowest
-from continuum.space.grid import Grid
 
 
 def deconvolve(

@@ -4,13 +4,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from continuum.designs.design import Design, Initial, Phases
-from continuum.physics.control import ControlLaw
+from continuum.domain.moving_regions import Moving
+from continuum.domain.regions import Containment, Region
+from continuum.physics.control_law import ControlLaw
+from continuum.physics.design import Design, Initial, Phases
 from continuum.physics.model import DensityModel, TargetModel
-from continuum.solving.integrator import Fields
-from continuum.solving.stepper import Stepper
-from continuum.space.moving import Moving
-from continuum.space.regions import Containment, Region
+from continuum.solvers.integrator import Fields
+from continuum.solvers.stepper import Stepper
 
 _LOOKS = 40  # at a moving goal
 _TOLERANCE = 0.04  # of a step: one percentage is wanted, and no rate of decay

@@ -3,9 +3,9 @@
 import numpy as np
 from scipy import fft
 
+from continuum.domain.grid import Grid
+from continuum.numerics.arrays import Array
 from continuum.physics.kernels import Kernel
-from continuum.space.box import Array
-from continuum.space.grid import Grid
 
 _MAX_CELLS = 48 * 48
 

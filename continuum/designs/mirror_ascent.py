@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from continuum.designs.design import Search
-from continuum.designs.placements import Placements, logarithm
-from continuum.space.box import Array
+from continuum.designs.constraints import Constraints, logarithm
+from continuum.numerics.arrays import Array
+from continuum.physics.design import Search
 
 
 class Score(NamedTuple):
@@ -20,7 +20,7 @@ class Score(NamedTuple):
     """The ascent has converged when no density promises more gain than this, to first order."""
 
 
-class Summit(NamedTuple):
+class Optimum(NamedTuple):
     masses: Array
     value: float
     converged: bool
@@ -32,14 +32,14 @@ def ascend(
     start: Array,
     cap: float = math.inf,
     iterations: int = 4000,
-) -> Summit:
+) -> Optimum:
     """Climb from the density `start`: ρ ← ρ exp(η ∇J), with momentum and backtracking.
 
     Walls and flocks make the problem so stiff that first-order gains stay out of reach. There it
     has also converged when a hundred steps gain less than the tolerance.
     """
     grid, steady = search.grid.for_herders, search.steady
-    placements = Placements(grid, start, cap)
+    placements = Constraints(grid, start, cap)
 
     def evaluate(log_masses: Array) -> tuple[Array, Score]:
         masses = placements.nearest(log_masses)
@@ -54,10 +54,10 @@ def ascend(
     is_stiff, earlier = bool(search.flock) or not grid.box.periodic, -math.inf
     for iteration in range(iterations):
         if iteration % 5 == 0 and placements.gap(gradient, masses) <= score.tolerance:
-            return Summit(masses, score.value, True)
+            return Optimum(masses, score.value, True)
         if is_stiff and iteration % 100 == 0:
             if score.value - earlier < score.tolerance:
-                return Summit(masses, score.value, True)
+                return Optimum(masses, score.value, True)
             earlier = score.value
         trial, trial_score = evaluate(position + streak / (streak + 3) * momentum + step * gradient)
         if trial_score.value >= score.value:
@@ -70,4 +70,4 @@ def ascend(
         else:
             step /= 2
             streak = 0
-    return Summit(masses, score.value, False)
+    return Optimum(masses, score.value, False)

@@ -6,12 +6,12 @@ import numpy as np
 from scipy import fft, special
 
 from continuum.designs.deconvolution import deconvolve
-from continuum.designs.design import Design, Initial, Search
 from continuum.designs.mirror_ascent import Score, ascend
+from continuum.domain.grid import Grid
+from continuum.numerics.arrays import Array
+from continuum.numerics.fourier import clean_spectrum, fine_modes, roughness
+from continuum.physics.design import Design, Initial, Search
 from continuum.physics.kernels import Kernel
-from continuum.space.box import Array
-from continuum.space.fourier import clean_spectrum, fine_modes, roughness
-from continuum.space.grid import Grid
 
 
 def smooth_log(grid: Grid, kernel: Kernel, density: Array) -> Array | None:

@@ -7,9 +7,9 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import special
 
+from continuum.numerics.arrays import Array
+from continuum.physics.kernel_profile import SMOOTH
 from continuum.physics.kernels import Kernel
-from continuum.physics.profile import SMOOTH
-from continuum.space.box import Array
 
 
 class Terms(Kernel):

@@ -11,10 +11,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import special
 
-from continuum.physics.profile import Profile, checked_reach, survey
-from continuum.space.box import Array, Box
-from continuum.space.fourier import reciprocal
-from continuum.space.grid import Grid
+from continuum.domain.box import Box
+from continuum.domain.grid import Grid
+from continuum.numerics.arrays import Array
+from continuum.numerics.fourier import reciprocal
+from continuum.physics.kernel_profile import Profile, checked_reach, survey
 
 _legendre_roots = lru_cache(8)(special.roots_legendre)
 

@@ -5,11 +5,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from continuum.physics.control import ControlLaw
+from continuum.domain.grid import Grid
+from continuum.numerics.arrays import Array
+from continuum.physics.control_law import ControlLaw
+from continuum.physics.fluxes import Transport
 from continuum.physics.kernels import Kernel
-from continuum.solving.fluxes import Transport
-from continuum.space.box import Array
-from continuum.space.grid import Grid
 
 
 @dataclass(frozen=True)

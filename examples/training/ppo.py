@@ -13,7 +13,7 @@ from stable_baselines3.common.env_util import make_vec_env
 from stable_baselines3.common.vec_env import VecNormalize
 
 import herdflow
-from herdflow.learning.senses import State
+from herdflow.learning.observations import State
 
 SCENARIO = {
     "domain.size": [10, 8],

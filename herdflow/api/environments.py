@@ -7,19 +7,19 @@ from importlib import import_module
 from numbers import Integral
 from typing import TYPE_CHECKING, Any
 
-from herdflow.errors import InputError
 from herdflow.levels import LEVELS
-from herdflow.planning.planner import Own
+from herdflow.planner.planning import UserObjects
+from herdflow.runtime.errors import InputError
 from herdflow.scenario.loading import Source, load
 
 if TYPE_CHECKING:
     from continuum import Kernel, Region
-    from continuum.space.box import Array
+    from continuum.numerics.arrays import Array
     from herdflow.learning.episodes import Rules
-    from herdflow.learning.parallel import HerdersEnv
-    from herdflow.learning.senses import State
+    from herdflow.learning.gymnasium_env import TeamEnv
+    from herdflow.learning.observations import State
+    from herdflow.learning.pettingzoo_env import HerdersEnv
     from herdflow.learning.task import Task
-    from herdflow.learning.team import TeamEnv
 
 
 def env(
@@ -42,8 +42,8 @@ def env(
     """
     _require("gymnasium")
     rules = _rules(observation=observation, reward=reward, terminate=terminate)
-    task = _task(scenario, Own(kernel, region), steps)
-    from herdflow.learning.team import TeamEnv
+    task = _task(scenario, UserObjects(kernel, region), steps)
+    from herdflow.learning.gymnasium_env import TeamEnv
 
     return TeamEnv(task, rules, render_mode)
 
@@ -66,8 +66,8 @@ def parallel_env(
     """
     _require("gymnasium", "pettingzoo")
     rules = _rules(observation=observation, reward=reward, terminate=terminate)
-    task = _task(scenario, Own(kernel, region), steps)
-    from herdflow.learning.parallel import HerdersEnv
+    task = _task(scenario, UserObjects(kernel, region), steps)
+    from herdflow.learning.pettingzoo_env import HerdersEnv
 
     return HerdersEnv(task, rules, render_mode)
 
@@ -93,7 +93,7 @@ def _rules(**functions: Any) -> Rules:
     return Rules(**functions)
 
 
-def _task(source: Source, own: Own, steps: Any) -> Task:
+def _task(source: Source, own: UserObjects, steps: Any) -> Task:
     if not isinstance(steps, Integral) or steps < 1:
         raise InputError(f"steps, for each action, is a whole number from 1 up, and not {steps!r}")
     scenario = load(source)

@@ -9,19 +9,19 @@ from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from herdflow.errors import InputError, RunError, each_warning_once, warn
-from herdflow.planning.planner import Earlier, Own, make_plan, shared_with_planning
-from herdflow.progress import Report, reporting
+from herdflow.parallel.cluster import check_seeds, connect
+from herdflow.planner.planning import Earlier, UserObjects, make_plan, shared_with_planning
+from herdflow.runtime.errors import InputError, RunError, each_warning_once, warn
+from herdflow.runtime.progress import Report, reporting
 from herdflow.scenario.loading import Source, at_level, load
 from herdflow.storage.folder import OUTPUTS, SCENARIO, WORK, Folder, Out, claimed, holds_job
-from herdflow.storage.old_jobs import current_job
-from herdflow.studies.cluster import check_seeds, connect
+from herdflow.storage.migrations.old_jobs import current_job
 
 if TYPE_CHECKING:
     import xarray as xr
 
     from continuum import Kernel, Region
-    from herdflow.planning.plan import Plan
+    from herdflow.plan.plan import Plan
     from herdflow.studies.sweeping import Sweep
     from micro import Policy
 
@@ -44,12 +44,12 @@ def run(
     `region` or `policy` of your own takes the place of the scenario's. A run that stops being
     finite raises `continuum.SimulationError`.
     """
-    scenario, own = at_level(scenario, level), Own(kernel, region, policy)
+    scenario, own = at_level(scenario, level), UserObjects(kernel, region, policy)
     with claimed(out, force, scenario.title, scenario.run.level) as folder:
         planning, progress = shared_with_planning(progress, scenario)
         plan = make_plan(scenario, own, frames=folder.path if folder else True, progress=planning)
         if folder:
-            from herdflow.storage.plans import keep
+            from herdflow.planner.stored_plans import keep
 
             text = scenario.to_toml(stored=True)
             if own.names:
@@ -166,7 +166,7 @@ def resume(
 
     A folder cannot hold a `kernel`, `region` or `policy` of your own, so pass those again.
     """
-    path, own = Path(folder), Own(kernel, region, policy)
+    path, own = Path(folder), UserObjects(kernel, region, policy)
     if not holds_job(path):
         return _finished(path)
     with Folder(path) as held:

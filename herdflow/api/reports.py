@@ -7,13 +7,13 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from herdflow.designs import DESIGNS
-from herdflow.errors import InputError, each_warning_once
 from herdflow.laws import LAWS
-from herdflow.planning.planner import Own, make_plan, shared_with_planning
-from herdflow.progress import Report, reporting
+from herdflow.parallel.cluster import MAX_RUNS, check_seeds, connect
+from herdflow.planner.planning import UserObjects, make_plan, shared_with_planning
+from herdflow.runtime.errors import InputError, each_warning_once
+from herdflow.runtime.progress import Report, reporting
 from herdflow.scenario.loading import Scenario, Source, at_level, load
 from herdflow.storage.folder import Folder, Out, claimed, is_result
-from herdflow.studies.cluster import MAX_RUNS, check_seeds, connect
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -52,7 +52,7 @@ def design(
     scenario = load(scenario)
     with claimed(out, force, scenario.title, "design") as folder:
         planning, progress = shared_with_planning(progress, scenario)
-        plan = make_plan(scenario, Own(kernel, region), runs=False, progress=planning)
+        plan = make_plan(scenario, UserObjects(kernel, region), runs=False, progress=planning)
         from herdflow.studies.designing import design_study
 
         with reporting(progress, "design") as report:
@@ -185,4 +185,6 @@ def show(scenario: Source) -> str:
 
 def controller(scenario: Source, *, policy: Policy | None = None) -> RobotController:
     """The scenario's controller for differential-drive robots: poses in, commands out."""
-    return make_plan(at_level(scenario, "robots"), Own(policy=policy), starts=False).controller()
+    return make_plan(
+        at_level(scenario, "robots"), UserObjects(policy=policy), starts=False
+    ).controller()

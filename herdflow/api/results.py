@@ -11,8 +11,8 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from herdflow.errors import InputError, cause
-from herdflow.progress import Report, reporting
+from herdflow.runtime.errors import InputError, cause
+from herdflow.runtime.progress import Report, reporting
 from herdflow.storage.folder import OUTPUTS, SUMMARY, Folder, write_text
 
 if TYPE_CHECKING:

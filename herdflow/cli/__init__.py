@@ -9,9 +9,9 @@ import sys
 import warnings
 from typing import NoReturn
 
-from herdflow import progress
 from herdflow.cli import terminal
-from herdflow.errors import HerdflowWarning, InputError, RunError
+from herdflow.runtime import progress
+from herdflow.runtime.errors import HerdflowWarning, InputError, RunError
 
 BAD_INPUT, FAILED, INTERRUPTED = 2, 3, 130
 

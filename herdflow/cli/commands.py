@@ -10,7 +10,7 @@ from typer import Argument, Exit, Option, Typer
 import herdflow
 from herdflow.cli import options as o
 from herdflow.cli import terminal
-from herdflow.errors import InputError
+from herdflow.runtime.errors import InputError
 from herdflow.version import __version__
 
 if TYPE_CHECKING:

@@ -5,8 +5,8 @@ from typing import Annotated
 
 from typer import Argument, Option
 
-from herdflow.errors import InputError
-from herdflow.scenario.values import as_number
+from herdflow.keys.values import as_number
+from herdflow.runtime.errors import InputError
 
 _SCENARIO = (
     "A TOML file, or a built-in: paper, gentle, optimal, robotarium, rooms, drive, pond, paddock."

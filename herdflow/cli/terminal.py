@@ -8,9 +8,9 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any, TextIO
 
-from herdflow.errors import HerdflowWarning, printable
+from herdflow.runtime.errors import HerdflowWarning, printable
 
-_NOTICES = "continuum.notices"  # known by name, since importing it would load NumPy
+_NOTICES = "continuum.numerics.notices"  # known by name, since importing it would load NumPy
 
 
 def prepare_streams() -> None:

@@ -9,7 +9,7 @@ from herdflow.designs.method import Method
 
 if TYPE_CHECKING:
     from continuum import Design
-    from herdflow.planning.problem import Problem
+    from herdflow.problem.problem import Problem
 
 
 class ForContainment(Method):
@@ -24,7 +24,7 @@ class ForContainment(Method):
             )
         mass = problem.mass_of(herders)
         cap = problem.densest(mass / herders)
-        flock = problem.pushes(herders).flock
+        flock = problem.kernels(herders).flock
         # A flock's search is costly, and herders that roam have no use for one.
         starts = 1 if rough or flock or problem.law.roams else 5
         grid, kernel, diffusion = problem.physics(herders)

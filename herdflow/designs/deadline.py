@@ -11,8 +11,8 @@ from herdflow.designs.method import Method, ladder
 
 if TYPE_CHECKING:
     from continuum import Design
-    from herdflow.planning.problem import Problem
-    from herdflow.progress import Report
+    from herdflow.problem.problem import Problem
+    from herdflow.runtime.progress import Report
 
 _SHARE_LEFT = 0.8  # of the progress bar, after each of the plans that "auto" tries
 
@@ -28,13 +28,15 @@ class ForDeadline(ForContainment):
 
     def planned(self, problem: Problem, herders: int, report: Report) -> Design:
         from continuum import ControlLaw
-        from continuum.designs.deadline import Task, design_for_deadline
+        from continuum.designs.deadline import DeadlineProblem, design_for_deadline
         from continuum.designs.forecast import with_forecast
 
         scenario, steady = problem.scenario, self.design(problem, herders)
         start = problem.start("herders", steady), problem.start("targets", steady)
         cap = problem.densest(steady.herder_mass / herders)
-        task = Task(steady, problem.region, start[1], problem.deadline, problem.avoid, cap)
+        task = DeadlineProblem(
+            steady, problem.region, start[1], problem.deadline, problem.avoid, cap
+        )
         design = design_for_deadline(task, scenario.control.phases, report)
         law = ControlLaw(design, scenario.control.gain, max_speed=problem.top_speed)
         # Standing herders take no heed of ground to avoid.

@@ -11,9 +11,9 @@ from herdflow.designs.method import Method
 
 if TYPE_CHECKING:
     from continuum import Design
-    from continuum.space.box import Array
-    from herdflow.planning.problem import Problem
-    from herdflow.progress import Report
+    from continuum.numerics.arrays import Array
+    from herdflow.problem.problem import Problem
+    from herdflow.runtime.progress import Report
 
 
 class ByDeconvolution(Method):
@@ -59,14 +59,14 @@ def _aimed(problem: Problem, herders: int, sharpness: float) -> Design:
     from continuum import Design, design_by_deconvolution, design_for_density
 
     (grid, kernel, diffusion), mass = problem.physics(herders), problem.mass_of(herders)
-    flock, rough = problem.pushes(herders).flock, problem.rough_density
+    flock, rough = problem.kernels(herders).flock, problem.rough_density
     if rough is not None and diffusion > 0:
         model, initial = (grid, kernel, diffusion), problem.initial
         return design_for_density(*model, rough, mass, flock=flock, initial=initial)
     log_target = problem.log_target(sharpness)
     if grid.box.periodic:
         return design_by_deconvolution(grid, kernel, diffusion, log_target, mass, flock=flock)
-    even = problem.grounds["herders"].density * mass
+    even = problem.initial_conditions["herders"].density * mass
     return Design(grid, kernel, diffusion, mass, even, log_target, 0.0, flock=flock)
 
 
@@ -74,7 +74,7 @@ def _sharpest(problem: Problem, herders: int) -> float:
     """The sharpest density that so many herders hold."""
     from continuum.designs.sizing import sharpness_for_mass
 
-    physics, flock = problem.physics(herders)[1:], problem.pushes(herders).flock
+    physics, flock = problem.physics(herders)[1:], problem.kernels(herders).flock
     family = problem.log_target, problem.mass_of(herders)
     return sharpness_for_mass(problem.containment, *physics, *family, flock)
 
@@ -110,12 +110,12 @@ def least_herders(problem: Problem, log_target: Array) -> int | None:
 
     def needed(herders: int) -> float:
         grid, kernel, diffusion = problem.physics(herders)
-        flock, mass = problem.pushes(herders).flock, problem.mass_of(herders)
+        flock, mass = problem.kernels(herders).flock, problem.mass_of(herders)
         of_flock = flock_exponent(grid, flock, diffusion, log_target, mass)
         return least_mass(grid, kernel, diffusion, log_target + of_flock)
 
     scenario = problem.scenario
-    if scenario.kernel.scaling == "mean-field" and not problem.pushes(1).flock:
+    if scenario.kernel.scaling == "mean-field" and not problem.kernels(1).flock:
         mass = needed(1)
         return least_count(mass, scenario.targets.count) if math.isfinite(mass) else None
     counts = range(1, 10**7)

@@ -10,8 +10,8 @@ from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
     from continuum import Design
-    from herdflow.planning.problem import Problem
-    from herdflow.progress import Report
+    from herdflow.problem.problem import Problem
+    from herdflow.runtime.progress import Report
 
 _SLACK = 0.002  # of a count: a search between walls cannot tell nearer ones apart
 

@@ -10,19 +10,20 @@ from typing import Any
 
 import numpy as np
 
+from continuum.domain.box import Box
+from continuum.domain.grid import Grid
+from continuum.domain.regions import Containment, Region
+from continuum.numerics.arrays import Array
+from continuum.numerics.fourier import resample
 from continuum.physics.kernels import Kernel
 from continuum.physics.model import TargetModel
-from continuum.space.box import Array, Box
-from continuum.space.fourier import resample
-from continuum.space.grid import Grid
-from continuum.space.regions import Containment, Region
-from coupling.estimate import mesh_for
+from coupling.density_estimate import mesh_for
 from coupling.policy import ContinuificationPolicy
-from herdflow.errors import warn
 from herdflow.export.experiment.records import write_record
+from herdflow.runtime.errors import warn
+from micro.initial_conditions import lattice
 from micro.robots.placing import check_start
 from micro.robots.unicycle import Robots, separations
-from micro.starts import lattice
 
 _SOURCES = "main.py", "controller.py", "targets.py", "floor.py", "records.py"
 FILES = (*_SOURCES, "unicycle.py", "settings.py", "design.npy")

@@ -5,8 +5,8 @@ from pathlib import Path
 import xarray as xr
 from matplotlib.figure import Figure
 
-from herdflow.errors import InputError
 from herdflow.figures import analysis, canvas, designs, overview, sweeps
+from herdflow.runtime.errors import InputError
 from herdflow.storage.folder import replacing
 
 _FIGURES = {

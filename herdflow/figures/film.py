@@ -13,12 +13,12 @@ import xarray as xr
 from matplotlib.colors import LinearSegmentedColormap
 from PIL import Image
 
-from herdflow.errors import RunError, warn
 from herdflow.figures import canvas, curves, overview, palette
 from herdflow.figures.scene import Scene
 from herdflow.figures.sheet import Sheet
 from herdflow.figures.sizes import columns_for, curve_size, map_size
 from herdflow.figures.state import States
+from herdflow.runtime.errors import RunError, warn
 from herdflow.storage.folder import replacing
 
 _TRAIL = 0.04  # the share of a run for which a track lasts

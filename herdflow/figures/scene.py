@@ -55,7 +55,7 @@ class Scene:
         """The same as lines of shapely, ready for many questions."""
         import shapely
 
-        from continuum.space.shapes import from_rings
+        from continuum.domain.polygons import from_rings
 
         lines = from_rings(self.walls).boundary
         shapely.prepare(lines)

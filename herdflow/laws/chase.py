@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 from herdflow.laws.law import Law
 
 if TYPE_CHECKING:
-    from herdflow.planning.plan import Plan
+    from herdflow.plan.plan import Plan
     from micro import Policy
 
 

@@ -8,7 +8,7 @@ from herdflow.laws.law import Law
 
 if TYPE_CHECKING:
     from continuum import ControlLaw, Design
-    from herdflow.planning.plan import Plan
+    from herdflow.plan.plan import Plan
     from herdflow.scenario.schema import Tables
     from micro import Policy
 

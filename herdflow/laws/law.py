@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
     from continuum import ControlLaw, Design
-    from herdflow.planning.plan import Plan
+    from herdflow.plan.plan import Plan
     from herdflow.scenario.schema import Tables
     from micro import Policy
 

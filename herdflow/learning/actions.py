@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from continuum.compiling import compiled
-from continuum.space.box import Array
-from herdflow.errors import InputError
+from continuum.numerics.arrays import Array
+from continuum.numerics.compiling import compiled
+from herdflow.runtime.errors import InputError
 from micro import Policy
 
 _NATIVE = np.dtype(np.float32), np.dtype(float)

@@ -10,12 +10,12 @@ import numpy as np
 from gymnasium import spaces
 from gymnasium.error import ResetNeeded
 
-from continuum.space.box import Array
-from herdflow.blas import reproducibly
-from herdflow.errors import InputError
+from continuum.numerics.arrays import Array
 from herdflow.learning.actions import Held
-from herdflow.learning.senses import Senses, State
+from herdflow.learning.observations import Senses, State
 from herdflow.learning.task import Task
+from herdflow.runtime.blas import reproducibly
+from herdflow.runtime.errors import InputError
 
 _SEEDS = 2**63
 

@@ -8,9 +8,9 @@ import numpy as np
 from PIL import Image, ImageDraw
 
 from continuum import Box, Grid, Region
-from continuum.space.box import Array
+from continuum.numerics.arrays import Array
 from herdflow.figures import palette
-from herdflow.planning.problem import Problem
+from herdflow.problem.problem import Problem
 
 METADATA: dict[str, Any] = {"render_modes": ["rgb_array"], "render_fps": 30}
 _PIXELS = 512
@@ -41,7 +41,7 @@ class Picture:
 
     def _draw_walls(self, floor: Any) -> None:
         """Their edges are drawn as lines, since a wall may be thinner than a pixel."""
-        from continuum.space.shapes import Shape, edges_of
+        from continuum.domain.polygons import Shape, edges_of
 
         self._ground[~self._inside(Shape(floor.ground))] = palette.rgb(palette.WALL)
         image = Image.fromarray(self._ground)

@@ -7,11 +7,11 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 from continuum.physics.kernels import scales
-from herdflow.errors import collected
 from herdflow.laws import LAWS
 from herdflow.laws.law import Law
-from herdflow.planning.plan import Plan
-from herdflow.planning.planner import Own, make_plan
+from herdflow.plan.plan import Plan
+from herdflow.planner.planning import UserObjects, make_plan
+from herdflow.runtime.errors import collected
 from herdflow.scenario.loading import Scenario, load
 from micro import Policy, StandStill
 
@@ -35,7 +35,7 @@ class Task:
     """Of the simulation, for each action."""
 
     @classmethod
-    def of(cls, scenario: Scenario, own: Own, steps: int) -> Task:
+    def of(cls, scenario: Scenario, own: UserObjects, steps: int) -> Task:
         """Herders are counted as `run` counts them for a policy of the user's."""
         plan = make_plan(scenario, own._replace(policy=StandStill()), designs=False)
         speed = plan.problem.top_speed or default_top_speed(plan)

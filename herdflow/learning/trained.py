@@ -3,10 +3,10 @@
 from collections.abc import Callable
 from typing import Any
 
-from continuum.space.box import Array
-from herdflow.errors import InputError
+from continuum.numerics.arrays import Array
 from herdflow.learning.actions import Held
 from herdflow.learning.episodes import Episodes
+from herdflow.runtime.errors import InputError
 from micro import Policy
 
 _ROUNDING = 1e-9  # of the time

@@ -8,7 +8,7 @@ from herdflow.levels.level import Level
 
 if TYPE_CHECKING:
     from continuum import Simulation
-    from herdflow.planning.plan import Plan
+    from herdflow.plan.plan import Plan
     from micro.herders import Herders
 
 

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from continuum import Simulation
-    from herdflow.planning.plan import Plan
+    from herdflow.plan.plan import Plan
     from herdflow.scenario.schema import Tables
 
 

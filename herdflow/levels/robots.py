@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 from herdflow.levels.agents import Agents
 
 if TYPE_CHECKING:
-    from herdflow.planning.plan import Plan
+    from herdflow.plan.plan import Plan
     from herdflow.scenario.schema import Tables
     from micro.herders import Herders
 

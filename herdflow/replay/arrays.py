@@ -8,7 +8,7 @@ import numpy as np
 from PIL import Image
 from scipy.ndimage import distance_transform_edt
 
-from continuum.space.box import Array
+from continuum.numerics.arrays import Array
 
 MOST_CELLS = 8192
 NOWHERE = 2**16 - 1

@@ -6,7 +6,7 @@ import numpy as np
 import xarray as xr
 
 from herdflow.replay import arrays
-from herdflow.replay.ground import Ground
+from herdflow.replay.scenery import Scenery
 
 MOST_DOTS = 5_000
 MOST_PLACES = 1_500_000
@@ -20,7 +20,7 @@ _AGENTS_A_CELL = 25
 class Crowd:
     """Gathers one kind frame by frame, so that a large result is never in memory."""
 
-    def __init__(self, result: xr.Dataset, kind: str, ground: Ground, frames: int) -> None:
+    def __init__(self, result: xr.Dataset, kind: str, ground: Scenery, frames: int) -> None:
         self._kind, self._ground = kind, ground
         self._density, self._position, self._heading = (
             result.variables.get(f"{kind}_{name}") for name in ("density", "position", "heading")

@@ -5,11 +5,11 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from continuum.space.box import Array
+from continuum.numerics.arrays import Array
 from herdflow.figures import palette
-from herdflow.progress import Report
 from herdflow.replay.crowds import Crowd
-from herdflow.replay.ground import Ground
+from herdflow.replay.scenery import Scenery
+from herdflow.runtime.progress import Report
 
 _CURVE_STRETCHES = 1000
 _SERIES = "containment", "trespass"
@@ -19,7 +19,7 @@ def pack(result: xr.Dataset, frames: int, fps: int, report: Report) -> dict[str,
     """Up to `frames` of the saved frames, evenly spaced, the first and last among them."""
     time = result.time.values
     chosen = np.linspace(0, len(time) - 1, min(frames, len(time))).round().astype(int)
-    ground = Ground(result)
+    ground = Scenery(result)
     crowds = {kind: Crowd(result, kind, ground, len(chosen)) for kind in ("target", "herder")}
     for done, index in enumerate(chosen.tolist()):
         report(done / len(chosen))

@@ -11,7 +11,7 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
-from herdflow.errors import InputError, cause
+from herdflow.runtime.errors import InputError, cause
 
 MAX_SCENARIO_BYTES = 10**6
 MAX_INPUT_BYTES = 6 * 10**8
@@ -92,7 +92,7 @@ class InputFile:
 
     def positions(self, *choice: Any) -> Any:
         """For a choice of columns and frame, and the table whose keys those are."""
-        from herdflow.inputs.positions import read_positions
+        from herdflow.readers.tracks.positions import read_positions
 
         if (asked := repr(choice)) not in self._read:
             self._read[asked] = read_positions(self.data, self.name, *choice)
@@ -100,11 +100,11 @@ class InputFile:
 
     @cached_property
     def mask(self) -> Any:
-        from herdflow.inputs.images import read_mask
+        from herdflow.readers.grids.images import read_mask
 
         return read_mask(self.data, self.name)
 
     def density(self, size: tuple[float, float]) -> Any:
-        from herdflow.inputs.grids import read_density
+        from herdflow.readers.grids.densities import read_density
 
         return read_density(self.data, self.name, size)

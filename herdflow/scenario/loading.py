@@ -13,8 +13,9 @@ from typing import Any
 
 from pydantic import Field, ValidationError
 
-from herdflow.errors import InputError, printable, warn
-from herdflow.inputs.text import read_toml
+from herdflow.keys.values import listing, nearest
+from herdflow.readers.text import read_toml
+from herdflow.runtime.errors import InputError, printable, warn
 from herdflow.scenario.files import MAX_SCENARIO_BYTES, InputFile, plain, read_bytes
 from herdflow.scenario.render import render, spell
 from herdflow.scenario.rules import conflicts, idle_keys
@@ -27,8 +28,7 @@ from herdflow.scenario.schema import (
     Tables,
     defaults,
 )
-from herdflow.scenario.shapes import Shape
-from herdflow.scenario.values import listing, nearest
+from herdflow.scenario.shapes import GivenShape
 
 _BUILTIN = Path(__file__).parent / "builtin"
 BUILTINS = tuple(sorted(path.stem for path in _BUILTIN.glob("*.toml")))
@@ -36,7 +36,7 @@ _KINDS = "targets", "herders"
 _DISC = "goal.center", "goal.radius"
 
 Given = dict[str, Any]
-"""Values by dotted key, as written. A file stands as an `InputFile`, and a shape as a `Shape`."""
+"""Values by dotted key, as written. Files stand as `InputFile`, and shapes as `GivenShape`."""
 
 
 class Scenario(Tables):
@@ -225,7 +225,7 @@ def _about(title: str, key: str) -> Iterator[None]:
 def _value(key: str, value: Any, title: str) -> Any:
     if key in SHAPE_KEYS and value is not None:
         with _about(title, key):
-            return Shape.of(value, key)
+            return GivenShape.of(value, key)
     is_content = hasattr(value, "__array_interface__") or hasattr(value, "__array__")
     is_content = isinstance(value, list | tuple) or (is_content and not isinstance(value, str))
     if key not in FILE_KEYS or not is_content:
@@ -270,13 +270,14 @@ def _nearest_key(key: str) -> str:
 
 def _named(given: Given, stored: bool) -> dict[str, Any]:
     return {
-        k: v.spelled(stored) if isinstance(v, InputFile | Shape) else v for k, v in given.items()
+        k: v.spelled(stored) if isinstance(v, InputFile | GivenShape) else v
+        for k, v in given.items()
     }
 
 
 def _validate(given: Given, title: str) -> dict[str, Any]:
     names = {k: v.path or v.name for k, v in given.items() if isinstance(v, InputFile)}
-    shapes = {k: v.spelled(stored=False) for k, v in given.items() if isinstance(v, Shape)}
+    shapes = {k: v.spelled(stored=False) for k, v in given.items() if isinstance(v, GivenShape)}
     values = defaults(given) | given | names | shapes
     nested: dict[str, dict[str, Any]] = {table: {} for table in TABLES}
     for key, value in values.items():

@@ -3,8 +3,8 @@
 import re
 from typing import Any
 
-from herdflow.errors import InputError
-from herdflow.inputs.text import read_toml
+from herdflow.readers.text import read_toml
+from herdflow.runtime.errors import InputError
 from herdflow.scenario.schema import FILE_KEYS, SHAPE_KEYS
 
 _QUOTED = r""""[^"]*"|'[^']*'"""

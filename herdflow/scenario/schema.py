@@ -6,9 +6,9 @@ from typing import Annotated, Any
 from pydantic import BaseModel, ConfigDict, Field, PlainValidator
 
 from herdflow.designs import DESIGNS
+from herdflow.keys import values as v
 from herdflow.laws import LAWS
 from herdflow.levels import LEVELS
-from herdflow.scenario import values as v
 
 MAX_AGENTS = 10**7
 MAX_CELLS = 4096

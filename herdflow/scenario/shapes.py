@@ -9,13 +9,13 @@ from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from herdflow.errors import InputError, warn
-from herdflow.scenario import values as v
+from herdflow.keys import values as v
+from herdflow.runtime.errors import InputError, warn
 from herdflow.scenario.files import InputFile, plain
 from herdflow.scenario.render import spell
 
 if TYPE_CHECKING:
-    from herdflow.scenario.drawing import Drawing
+    from herdflow.scenario.shape_geometry import Drawing
 
 MAX_PARTS = 10_000
 
@@ -35,7 +35,7 @@ class FilePart:
 
 
 @dataclass(frozen=True)
-class Shape:
+class GivenShape:
     key: str
     inline: list[Any]
     """Lists of corners, discs and WKT texts."""
@@ -43,7 +43,7 @@ class Shape:
     _placed: dict[Any, Any] = field(default_factory=dict, compare=False, repr=False)
 
     @classmethod
-    def of(cls, value: Any, key: str) -> Shape:
+    def of(cls, value: Any, key: str) -> GivenShape:
         """With its files unread. What is no shape raises ValueError."""
         inline: list[Any] = []
         filed: list[FilePart] = []
@@ -53,9 +53,9 @@ class Shape:
             (filed if isinstance(part, FilePart) else inline).append(part)
         return cls(key, inline, filed)
 
-    def read(self, folder: Path) -> Shape:
+    def read(self, folder: Path) -> GivenShape:
         """With its files in memory, and all its parts checked."""
-        from herdflow.scenario.drawing import read_file
+        from herdflow.scenario.shape_geometry import read_file
 
         filed = [
             FilePart(read_file(part.file, folder, self.key, part.invert), part.invert)
@@ -63,13 +63,13 @@ class Shape:
             else part
             for part in self.filed
         ]
-        shape = Shape(self.key, self.inline, filed)
+        shape = GivenShape(self.key, self.inline, filed)
         _ = shape.drawing
         return shape
 
     @cached_property
     def drawing(self) -> Drawing:
-        from herdflow.scenario.drawing import Drawing
+        from herdflow.scenario.shape_geometry import Drawing
 
         files = []
         for part in self.filed:
@@ -120,19 +120,21 @@ class Shape:
         return parts[0] if len(parts) == 1 else parts
 
     @cached_property
-    def _stored(self) -> Shape:
+    def _stored(self) -> GivenShape:
         """Long inline parts move to a file, since a scenario's own size is limited."""
         if len(spell(self.inline)) <= _LONGEST_STORED_INLINE:
             return self
-        from herdflow.scenario.drawing import inline_as_file
+        from herdflow.scenario.shape_geometry import inline_as_file
 
-        return Shape(self.key, [], [FilePart(inline_as_file(self.inline, self.key)), *self.filed])
+        return GivenShape(
+            self.key, [], [FilePart(inline_as_file(self.inline, self.key)), *self.filed]
+        )
 
 
 def files_in(values: Iterable[Any]) -> Iterator[InputFile]:
     """What a result folder must keep of these values of keys."""
     for value in values:
-        if isinstance(value, Shape):
+        if isinstance(value, GivenShape):
             yield from value.files
         elif isinstance(value, InputFile):
             yield value
@@ -163,7 +165,7 @@ def _from_python(value: Any, key: str) -> Any:
         hasattr(value, f"__{name}__") for name in ("geo_interface", "array_interface", "array")
     ):
         return plain(value)
-    from herdflow.scenario.drawing import from_python
+    from herdflow.scenario.shape_geometry import from_python
 
     part = from_python(value, key)
     return FilePart(part) if isinstance(part, InputFile) else part
@@ -171,7 +173,7 @@ def _from_python(value: Any, key: str) -> Any:
 
 def _table(table: Mapping[str, Any], key: str) -> Any:
     if "type" in table:
-        from herdflow.scenario.drawing import from_python
+        from herdflow.scenario.shape_geometry import from_python
 
         return from_python(table, key)
     if table.keys() == {"center", "radius"}:

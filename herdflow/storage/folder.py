@@ -20,8 +20,8 @@ from typing import Any
 
 from filelock import Timeout
 
-from herdflow.errors import InputError, cause
-from herdflow.inputs.text import kind_of
+from herdflow.readers.text import kind_of
+from herdflow.runtime.errors import InputError, cause
 from herdflow.scenario.files import INPUTS, STORED_NAME
 from herdflow.scenario.loading import BUILTINS
 from herdflow.scenario.shapes import files_in

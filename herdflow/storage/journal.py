@@ -13,9 +13,9 @@ from pathlib import Path
 
 import numpy as np
 
+from continuum.numerics.arrays import Array
 from continuum.simulation import Arrays
-from continuum.space.box import Array
-from herdflow.errors import InputError, cause
+from herdflow.runtime.errors import InputError, cause
 from herdflow.storage.filesystem import sync
 from herdflow.storage.folder import replacing
 from herdflow.version import FORMAT_VERSION, check_format

@@ -13,8 +13,8 @@ import h5netcdf
 import numpy as np
 import xarray as xr
 
-from continuum.space.box import Array
-from herdflow.errors import InputError, cause, printable
+from continuum.numerics.arrays import Array
+from herdflow.runtime.errors import InputError, cause, printable
 from herdflow.scenario.loading import Scenario
 from herdflow.storage.filesystem import NOT_OFFERED, check_room
 from herdflow.storage.folder import OUTPUTS, holds_job, replacing

@@ -2,8 +2,8 @@
 
 import xarray as xr
 
-from herdflow.errors import InputError, collected
-from herdflow.planning.problem import Problem, pose
+from herdflow.problem.problem import Problem, pose
+from herdflow.runtime.errors import InputError, collected
 from herdflow.studies.sweeping import Sweep
 from herdflow.studies.variables import scenery
 

@@ -9,22 +9,22 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from continuum.numerics.arrays import Array
 from continuum.simulation import Arrays
-from continuum.space.box import Array
 from coupling.comparison import KINDS, Deviation, deviation, fitted_slope, rate_and_floor, smoothed
-from herdflow.blas import reproducibly
-from herdflow.errors import RunError, collected_with_notices, warn
+from herdflow.diagnostics.resources import check_memory
 from herdflow.laws import LAWS
 from herdflow.levels import LEVELS
-from herdflow.planning.plan import Plan
-from herdflow.planning.resources import check_memory
-from herdflow.progress import Report
+from herdflow.parallel.dispatch import map_runs
+from herdflow.parallel.worker import Failure
+from herdflow.plan.plan import Plan
+from herdflow.runtime.blas import reproducibly
+from herdflow.runtime.errors import RunError, collected_with_notices, warn
+from herdflow.runtime.progress import Report
 from herdflow.scenario.loading import Scenario, at_level
 from herdflow.storage.netcdf import stamped, variable
 from herdflow.studies import variables
-from herdflow.studies.dispatch import map_runs
 from herdflow.studies.running import frames
-from herdflow.studies.worker import Failure
 
 
 def as_agents(scenario: Scenario, scale: int) -> Scenario:

@@ -6,14 +6,14 @@ import numpy as np
 import xarray as xr
 
 from continuum import feedforward_rate, g_norm, least_length, spectral_gap
-from continuum.physics.rates import settling_time
-from continuum.space.fourier import resample
-from herdflow.blas import reproducibly
+from continuum.numerics.fourier import resample
+from continuum.physics.convergence_rates import settling_time
 from herdflow.designs import DESIGNS
 from herdflow.designs.deconvolution import herders_for
-from herdflow.planning.plan import Plan
-from herdflow.planning.problem import Problem
-from herdflow.progress import Report
+from herdflow.plan.plan import Plan
+from herdflow.problem.problem import Problem
+from herdflow.runtime.blas import reproducibly
+from herdflow.runtime.progress import Report
 from herdflow.storage.netcdf import stamped, variable
 from herdflow.studies.variables import attributes, setting
 
@@ -71,7 +71,7 @@ def design_study(plan: Plan, report: Report) -> xr.Dataset:
 
 def _least_length(plan: Plan) -> float | None:
     """For a kernel of several terms, all lengths stretch together and the longest is reported."""
-    design, pushes = plan.design, plan.problem.pushes(plan.herders)
+    design, pushes = plan.design, plan.problem.kernels(plan.herders)
     grid = design.grid.coarsened(SMOOTH_CELLS)
     coarse = replace(design, grid=grid, log_target=resample(design.log_target, grid.shape))
     longest = max(plan.scenario.kernel.length)

@@ -2,7 +2,6 @@
 
 import xarray as xr
 
-from herdflow.blas import reproducibly
 from herdflow.export.writing import (
     FILES,
     RETIRED_FILES,
@@ -10,7 +9,8 @@ from herdflow.export.writing import (
     check_time,
     write_experiment,
 )
-from herdflow.planning.plan import Plan
+from herdflow.plan.plan import Plan
+from herdflow.runtime.blas import reproducibly
 from herdflow.storage.folder import Folder
 from herdflow.storage.netcdf import stamped
 from herdflow.studies.variables import over

@@ -6,9 +6,9 @@ import numpy as np
 import xarray as xr
 
 from continuum import feasibility_map, least_mass
-from herdflow.blas import reproducibly
-from herdflow.errors import InputError, warn
-from herdflow.planning.problem import pose
+from herdflow.problem.problem import pose
+from herdflow.runtime.blas import reproducibly
+from herdflow.runtime.errors import InputError, warn
 from herdflow.scenario.loading import Scenario
 from herdflow.storage.netcdf import stamped, variable
 from herdflow.studies.designing import SMOOTH_CELLS
@@ -50,7 +50,7 @@ def feasibility_study(
         warn("goal.density is too rough to deconvolve, so the map is of a von Mises density")
     elif not problem.method.aims_at_density:
         warn("the map is that of deconvolution; the containment design is feasible at any mass")
-    if problem.pushes(1).flock:
+    if problem.kernels(1).flock:
         warn("the map ignores [flock]; `design` allows for it")
     return stamped(
         xr.Dataset(

@@ -9,10 +9,10 @@ import xarray as xr
 
 from continuum.simulation import Arrays, Simulation, SimulationError
 from coupling.metrics import Metrics
-from herdflow.blas import reproducibly
-from herdflow.errors import InputError
-from herdflow.planning.plan import Plan
-from herdflow.progress import Report
+from herdflow.plan.plan import Plan
+from herdflow.runtime.blas import reproducibly
+from herdflow.runtime.errors import InputError
+from herdflow.runtime.progress import Report
 from herdflow.storage import netcdf
 from herdflow.storage.folder import OUTPUTS, Folder
 from herdflow.storage.journal import Journal

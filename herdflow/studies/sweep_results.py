@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from herdflow.errors import printable
+from herdflow.runtime.errors import printable
 from herdflow.scenario.schema import DEFAULT_PERCENT
 from herdflow.storage.folder import replacing
 from herdflow.storage.netcdf import stamped, variable

@@ -16,21 +16,21 @@ from typing import Any
 
 import numpy as np
 
-from herdflow.errors import InputError, collected, warn
+from herdflow.diagnostics.resources import check_disk, check_memory
+from herdflow.keys.values import as_number
 from herdflow.laws import LAWS
-from herdflow.planning.planner import Earlier, check_possible, make_plan
-from herdflow.planning.resources import check_disk, check_memory
-from herdflow.planning.schedule import Schedule
-from herdflow.progress import Report
+from herdflow.parallel.cluster import MAX_RUNS
+from herdflow.parallel.dispatch import map_runs
+from herdflow.parallel.worker import Failure
+from herdflow.plan.schedule import Schedule
+from herdflow.planner.planning import Earlier, check_possible, make_plan
+from herdflow.runtime.errors import InputError, collected, warn
+from herdflow.runtime.progress import Report
 from herdflow.scenario.files import InputFile, plain
 from herdflow.scenario.loading import Scenario, build, checked, merge, replaced
 from herdflow.scenario.render import spell
-from herdflow.scenario.shapes import Shape
-from herdflow.scenario.values import as_number
+from herdflow.scenario.shapes import GivenShape
 from herdflow.storage.filesystem import sync
-from herdflow.studies.cluster import MAX_RUNS
-from herdflow.studies.dispatch import map_runs
-from herdflow.studies.worker import Failure
 
 _MOST_CHECKED = 2000
 
@@ -75,7 +75,10 @@ class Sweep:
     def as_job(self) -> dict[str, Any]:
         """What `define` needs to make this sweep again, beside the stored scenario."""
         stored = {
-            key: [v.spelled(stored=True) if isinstance(v, InputFile | Shape) else v for v in values]
+            key: [
+                v.spelled(stored=True) if isinstance(v, InputFile | GivenShape) else v
+                for v in values
+            ]
             for key, values in self.values.items()
         }
         return {"vary": stored, "labels": self.labels, "seeds": self.seeds}
@@ -113,7 +116,9 @@ def define(
 
 
 def _label(given: Any, taken: Any) -> Any:
-    is_content = isinstance(taken, InputFile | Shape) and not isinstance(given, str | os.PathLike)
+    is_content = isinstance(taken, InputFile | GivenShape) and not isinstance(
+        given, str | os.PathLike
+    )
     return taken.spelled(stored=True) if is_content else plain(given)
 
 

@@ -6,9 +6,10 @@ from pathlib import Path
 import numpy as np
 import xarray as xr
 
-from continuum.space.box import Array, Box
-from continuum.space.grid import Grid
-from herdflow.errors import InputError, cause, printable, warn
+from continuum.domain.box import Box
+from continuum.domain.grid import Grid
+from continuum.numerics.arrays import Array
+from herdflow.runtime.errors import InputError, cause, printable, warn
 from herdflow.studies import variables
 from herdflow.version import check_format
 

@@ -5,13 +5,13 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from continuum.space.box import Array
-from continuum.space.grid import Grid
-from continuum.space.moving import Moving
-from continuum.space.regions import Disc, Region
-from herdflow.planning.goals import plain_grid
-from herdflow.planning.plan import Plan
-from herdflow.planning.problem import Problem
+from continuum.domain.grid import Grid
+from continuum.domain.moving_regions import Moving
+from continuum.domain.regions import Disc, Region
+from continuum.numerics.arrays import Array
+from herdflow.plan.plan import Plan
+from herdflow.problem.goal import plain_grid
+from herdflow.problem.problem import Problem
 from herdflow.scenario.schema import DEFAULT_PERCENT
 from herdflow.storage.netcdf import stamped, variable
 
@@ -83,7 +83,7 @@ def _geometry(region: Region) -> Any:
 
 
 def _outline(name: str, geometry: Any, center: Array, what: str) -> dict[str, xr.Variable]:
-    from continuum.space.shapes import rings_of
+    from continuum.domain.polygons import rings_of
 
     corners = rings_of(geometry) + center
     meaning = f"of the outline of {what}, which lies on its left; NaN ends each closed ring"

@@ -6,15 +6,15 @@ import numpy as np
 import xarray as xr
 
 from continuum import Box, Design, Grid
-from continuum.designs.design import Phases
+from continuum.physics.design import Phases
 from coupling.verification import Verification, verify_frames, verify_run
-from herdflow.blas import reproducibly
-from herdflow.errors import InputError
 from herdflow.laws import LAWS
-from herdflow.planning.origin import Origin
-from herdflow.planning.plan import Plan
-from herdflow.planning.pushes import Pushes
-from herdflow.progress import Report
+from herdflow.plan.plan import Plan
+from herdflow.problem.coordinates import Coordinates
+from herdflow.problem.kernels import Kernels
+from herdflow.runtime.blas import reproducibly
+from herdflow.runtime.errors import InputError
+from herdflow.runtime.progress import Report
 from herdflow.scenario.loading import Scenario, from_text
 from herdflow.storage.netcdf import stamped, variable
 from herdflow.studies.backdrops import with_ground, with_ground_of
@@ -53,7 +53,7 @@ def verify_stored(result: xr.Dataset, name: str) -> xr.Dataset:
     if "kernel" in attrs.get("own", ""):
         raise InputError(f"{name} was run with a kernel of your own; use coupling.verify_frames")
     scenario = from_text(attrs["scenario"], attrs["title"])
-    grid, pushes = _grid(result, scenario), Pushes(scenario, int(attrs["herders"]))
+    grid, pushes = _grid(result, scenario), Kernels(scenario, int(attrs["herders"]))
 
     def field(name: str, **where: int) -> Any:
         return np.ascontiguousarray(result[name].isel(where).transpose("x", "y").values)
@@ -93,9 +93,9 @@ def _grid(result: xr.Dataset, scenario: Scenario) -> Grid:
     box, cells = Box(*result.attrs["box"].tolist()), scenario.run.cells
     if "wall_x" in result:
         from continuum import Floor
-        from continuum.space.shapes import from_rings
+        from continuum.domain.polygons import from_rings
 
-        origin = Origin.of(scenario)
+        origin = Coordinates.of(scenario)
         ground = from_rings(np.c_[result.wall_x, result.wall_y] - origin.center)
         ground = origin.snapped(ground) if origin.center.any() else ground
         box = Floor(box.width, box.height, ground, scenario.herders.fly)

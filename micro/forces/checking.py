@@ -2,8 +2,9 @@
 
 import numpy as np
 
+from continuum.domain.box import Box
+from continuum.numerics.arrays import Array
 from continuum.physics.kernels import Kernel
-from continuum.space.box import Array, Box
 
 _GOLDEN = (5**0.5 - 1) / 2
 

@@ -2,8 +2,9 @@
 
 from collections.abc import Callable
 
+from continuum.domain.box import Box
+from continuum.numerics.arrays import Array
 from continuum.physics.kernels import Kernel
-from continuum.space.box import Array, Box
 from micro.forces.direct import DirectForces
 from micro.forces.mesh import MeshForces
 

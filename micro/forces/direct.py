@@ -4,9 +4,10 @@ import math
 
 import numpy as np
 
-from continuum.compiling import compiled, inlined
+from continuum.domain.box import Box
+from continuum.numerics.arrays import Array
+from continuum.numerics.compiling import compiled, inlined
 from continuum.physics.kernels import Kernel
-from continuum.space.box import Array, Box
 from micro.forces.checking import is_faint
 from micro.forces.pairs import nearest_images, tabulate
 from micro.forces.precise_sum import PreciseForces

@@ -9,12 +9,13 @@ from functools import cached_property, partial
 import numpy as np
 from scipy import fft
 
-from continuum.compiling import compiled
+from continuum.domain.box import Box
+from continuum.domain.grid import Grid
+from continuum.numerics.arrays import Array
+from continuum.numerics.compiling import compiled
+from continuum.numerics.fourier import by_matrices
+from continuum.physics.kernel_profile import SMOOTH
 from continuum.physics.kernels import Kernel
-from continuum.physics.profile import SMOOTH
-from continuum.space.box import Array, Box
-from continuum.space.fourier import by_matrices
-from continuum.space.grid import Grid
 from micro.forces.checking import SpotCheck, is_faint
 from micro.forces.direct import DirectForces
 from micro.forces.pairs import NearPairs, add_near

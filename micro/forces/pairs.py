@@ -7,9 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from continuum.compiling import compiled, inlined
+from continuum.domain.box import Box
+from continuum.numerics.arrays import Array
+from continuum.numerics.compiling import compiled, inlined
 from continuum.physics.kernels import Kernel
-from continuum.space.box import Array, Box
 from micro.loops.simd import LANES, head, interpolate, load, repeat, rint, single, sqrt, total
 from micro.loops.strips import Layout, Strips, arrange, layout_for, place, run_from
 from micro.loops.threads import in_slices

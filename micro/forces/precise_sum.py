@@ -9,10 +9,11 @@ import warnings
 
 import numpy as np
 
-from continuum.compiling import compiled, inlined
-from continuum.notices import ComputationWarning
+from continuum.domain.box import Box
+from continuum.numerics.arrays import Array
+from continuum.numerics.compiling import compiled, inlined
+from continuum.numerics.notices import ComputationWarning
 from continuum.physics.kernels import Kernel
-from continuum.space.box import Array, Box
 from micro.forces.checking import SpotCheck
 from micro.loops.threads import in_slices
 

@@ -4,10 +4,10 @@ import numpy as np
 from numpy.polynomial import legendre
 from scipy import special
 
+from continuum.domain.grid import Grid
+from continuum.numerics.arrays import Array
+from continuum.physics.kernel_profile import SMOOTH
 from continuum.physics.kernels import Kernel, gauss_rule, hankel
-from continuum.physics.profile import SMOOTH
-from continuum.space.box import Array
-from continuum.space.grid import Grid
 from micro.loops.splines import ORDER
 
 _TERMS = 7

@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from continuum.compiling import compiled, inlined
-from continuum.space.box import Array
+from continuum.numerics.arrays import Array
+from continuum.numerics.compiling import compiled, inlined
 from micro.loops.simd import LANES, apart, lane, repeat, single, where_less
 
 _FEW_TARGETS, _FEW_HERDERS, _FEW_PAIRS = 64, 16, 300_000

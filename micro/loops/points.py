@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from continuum.compiling import compiled
-from continuum.space.box import Array
+from continuum.numerics.arrays import Array
+from continuum.numerics.compiling import compiled
 
 
 def as_points(points: Array) -> Array:

@@ -2,8 +2,9 @@
 
 import numpy as np
 
-from continuum.compiling import compiled
-from continuum.space.box import Array, Box
+from continuum.domain.box import Box
+from continuum.numerics.arrays import Array
+from continuum.numerics.compiling import compiled
 from micro.loops.threads import in_slices
 
 

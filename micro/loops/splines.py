@@ -8,9 +8,9 @@ import math
 import numpy as np
 from numpy.polynomial import Polynomial
 
-from continuum.compiling import compiled, inlined
-from continuum.space.box import Array
-from continuum.space.grid import Grid
+from continuum.domain.grid import Grid
+from continuum.numerics.arrays import Array
+from continuum.numerics.compiling import compiled, inlined
 from micro.loops.simd import LANES, lane, load, store, total
 from micro.loops.threads import in_slices
 

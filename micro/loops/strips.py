@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from continuum.compiling import compiled, inlined
-from continuum.space.box import Array
+from continuum.numerics.arrays import Array
+from continuum.numerics.compiling import compiled, inlined
 from micro.loops.simd import LANES
 
 _BINS = 3  # to a strip's width

@@ -4,11 +4,11 @@ import math
 
 import numpy as np
 
-from continuum.compiling import compiled, inlined
+from continuum.domain.grid import Grid
+from continuum.domain.regions import Region
+from continuum.numerics.arrays import Array
+from continuum.numerics.compiling import compiled, inlined
 from continuum.physics.kernels import Kernel, scales
-from continuum.space.box import Array
-from continuum.space.grid import Grid
-from continuum.space.regions import Region
 from micro.loops.nearest import nearest_herders, shortest, squared
 from micro.loops.points import as_points, limit_speed
 from micro.policies.policy import Policy
@@ -28,7 +28,7 @@ class ChasePolicy(Policy):
 
     `kernel` is the push of one herder. It keeps half a kernel length behind, or as far as it must
     for the target to flee at half of `max_speed`, which is four times the peak push by default.
-    Walks are found on the `grid`, round walls and round ground to `avoid`.
+    ShortestPaths are found on the `grid`, round walls and round ground to `avoid`.
     """
 
     def __init__(

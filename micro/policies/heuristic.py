@@ -2,10 +2,11 @@
 
 import numpy as np
 
-from continuum.compiling import compiled
-from continuum.space.box import Array, Box
-from continuum.space.moving import distance_in_time
-from continuum.space.regions import Region
+from continuum.domain.box import Box
+from continuum.domain.moving_regions import distance_in_time
+from continuum.domain.regions import Region
+from continuum.numerics.arrays import Array
+from continuum.numerics.compiling import compiled
 from micro.loops.nearest import nearest_herders, shortest, squared
 from micro.loops.points import as_points
 from micro.policies.policy import Policy

@@ -4,7 +4,7 @@ from abc import ABC, abstractmethod
 
 import numpy as np
 
-from continuum.space.box import Array
+from continuum.numerics.arrays import Array
 
 
 class Policy(ABC):

@@ -7,20 +7,20 @@ from typing import Any
 
 import numpy as np
 
-from continuum.compiling import compiled
-from continuum.space.box import Array
-from continuum.space.grid import Grid
-from continuum.space.moving import Moving, distance_in_time
-from continuum.space.regions import Region
-from continuum.space.walks import Walks
-from continuum.space.walls import first_hit
+from continuum.domain.grid import Grid
+from continuum.domain.moving_regions import Moving, distance_in_time
+from continuum.domain.regions import Region
+from continuum.domain.shortest_paths import ShortestPaths
+from continuum.domain.walls import first_hit
+from continuum.numerics.arrays import Array
+from continuum.numerics.compiling import compiled
 from micro.loops.nearest import shortest
 
 _KEPT = 2**24  # cells, in all the walks that are remembered
 
 
 class Routes:
-    """Walks keep a `clearance` from walls, and look twice that far ahead."""
+    """Paths keep a `clearance` from walls, and look twice that far ahead."""
 
     def __init__(self, grid: Grid, region: Region, clearance: float, avoid: Region | None) -> None:
         self._grid, self._region = grid, region
@@ -28,7 +28,7 @@ class Routes:
         self._is_open = grid.box.periodic and avoid is None
         if self._is_open:
             return
-        self._walks = Walks(grid, clearance, avoid)
+        self._walks = ShortestPaths(grid, clearance, avoid)
         self._ahead = max(2 * clearance, 2.5 * float(grid.spacing.max()))
         self._to_goal: Callable[..., Any] = lru_cache(2)(self._walks_to_goal)
         self._to_cell: Callable[..., Any] = lru_cache(_KEPT // grid.share.size)(self._walks_to_cell)

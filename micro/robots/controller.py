@@ -7,8 +7,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from continuum.domain.box import Box
+from continuum.numerics.arrays import Array
 from continuum.simulation import Arrays, SimulationError
-from continuum.space.box import Array, Box
 from micro.herders import NOT_FINITE, Herders, ask
 from micro.loops.points import as_points, limit_speed
 from micro.policies.policy import Policy

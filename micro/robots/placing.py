@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from continuum.space.box import Array, Box
+from continuum.domain.box import Box
+from continuum.numerics.arrays import Array
 from micro.robots.unicycle import Robots, separations
 
 

@@ -7,7 +7,7 @@ from pytest import approx
 import continuum as c
 import herdflow
 from continuum.physics.model import DensityModel
-from continuum.solving.stepper import Stepper
+from continuum.solvers.stepper import Stepper
 from micro import AgentSimulation, PointHerders, StandStill, uniform
 
 pytestmark = pytest.mark.filterwarnings("ignore::herdflow.HerdflowWarning")

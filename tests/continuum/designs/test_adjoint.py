@@ -7,10 +7,10 @@ import shapely
 from scipy.sparse.linalg import expm_multiply
 
 from continuum import Box, Design, Disc, ExponentialKernel, Floor, GaussianKernel, Grid
-from continuum.designs.adjoint import Course
-from continuum.solving.fluxes import Transport
-from continuum.solving.sweeps import generator
-from continuum.space.moving import Moving
+from continuum.designs.adjoint import AdjointProblem
+from continuum.domain.moving_regions import Moving
+from continuum.numerics.tridiagonal import generator
+from continuum.physics.fluxes import Transport
 
 GROUND = shapely.box(-3, -2, 3, 2) - shapely.Polygon([(-0.4, -2), (0.3, -2), (0.1, 0.7)])
 BOXES = {"torus": Box(6, 4), "walls": Floor(6, 4, GROUND), "fly": Floor(6, 4, GROUND, fly=True)}
@@ -37,7 +37,7 @@ def test_the_gradient_matches_finite_differences(box, case, rng):
     if case == "flock":
         design = replace(design, flock=GaussianKernel(0.8, -0.6))
     loss = 0.5 * grid.coverage(POND) if case == "avoid" else None
-    course = Course(design, grid, start, DEADLINE, PHASES, 12, loss)
+    course = AdjointProblem(design, grid, start, DEADLINE, PHASES, 12, loss)
     rewards = course.rewards(lambda time: grid.coverage(region.at(time)), case == "path")
     gradient = course.reward(herders, rewards)[1]
     for phase in range(PHASES):
@@ -60,7 +60,7 @@ def test_the_course_tends_to_the_matrix_exponential(box, rng):
         masses = expm_multiply(DEADLINE / PHASES * rates, masses)
     exact, errors = masses @ inside.ravel() / masses.sum(), []
     for steps in (96, 192):
-        course = Course(design, grid, start, DEADLINE, PHASES, steps)
+        course = AdjointProblem(design, grid, start, DEADLINE, PHASES, steps)
         errors.append(course.reward(herders, course.rewards(lambda _: inside, False))[0] - exact)
     assert abs(errors[1]) < 0.01 * exact
     assert math.log2(errors[0] / errors[1]) == pytest.approx(1, abs=0.1)
@@ -71,7 +71,7 @@ def test_mass_is_lost_only_on_ground_to_avoid(rng):
     grid = design.grid
 
     def left(loss):
-        course = Course(design, grid, start, DEADLINE, PHASES, 6, loss)
+        course = AdjointProblem(design, grid, start, DEADLINE, PHASES, 6, loss)
         return course.reward(herders, course.rewards(lambda _: np.ones(grid.shape), False))[0]
 
     assert left(None) == pytest.approx(1, abs=1e-12)
@@ -83,7 +83,7 @@ def test_mass_is_lost_only_on_ground_to_avoid(rng):
 def test_the_number_of_steps_does_not_grow_with_the_deadline(rng):
     design, start, herders = setting("walls", rng)
     grid = design.grid
-    course = Course(design, grid, start, 1e9, PHASES, 12)
+    course = AdjointProblem(design, grid, start, 1e9, PHASES, 12)
     earned, gradient = course.reward(herders, course.rewards(lambda _: grid.coverage(GOAL), False))
     assert len(course.times) == 12
     assert 0 <= earned <= 1 and np.isfinite(gradient).all()

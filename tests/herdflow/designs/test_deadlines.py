@@ -6,8 +6,8 @@ import xarray as xr
 
 import herdflow
 from continuum.designs import deadline
-from herdflow.planning.planner import make_plan
-from herdflow.storage import plans
+from herdflow.planner import stored_plans
+from herdflow.planner.planning import make_plan
 from herdflow.storage.folder import WORK
 from herdflow.studies import running
 
@@ -206,10 +206,10 @@ def test_a_resumed_run_plans_again_only_if_its_plan_is_lost(damaged, here, searc
 
 def test_a_plan_for_other_cells_is_not_restored(here):
     plan = make_plan(herdflow.load(YARD))
-    plans.keep(here, plan.herders, plan.design)
-    assert plans.restore(here, plan.problem)[0] == 100
+    stored_plans.keep(here, plan.herders, plan.design)
+    assert stored_plans.restore(here, plan.problem)[0] == 100
     other = make_plan(herdflow.load(YARD | {"run.cells": 30}), runs=False, designs=False)
-    assert plans.restore(here, other.problem) is None
+    assert stored_plans.restore(here, other.problem) is None
 
 
 def test_the_seeds_of_a_sweep_share_a_plan(searches):

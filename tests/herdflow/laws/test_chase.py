@@ -6,7 +6,7 @@ import shapely
 from pytest import approx
 
 import herdflow
-from herdflow.planning.planner import make_plan
+from herdflow.planner.planning import make_plan
 
 pytestmark = pytest.mark.filterwarnings("error::herdflow.HerdflowWarning")
 

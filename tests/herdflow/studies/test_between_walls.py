@@ -9,8 +9,8 @@ import xarray as xr
 from pytest import approx
 
 import herdflow
-from herdflow.errors import InputError
-from herdflow.planning.problem import pose
+from herdflow.problem.problem import pose
+from herdflow.runtime.errors import InputError
 from micro import Policy
 
 pytestmark = pytest.mark.filterwarnings("ignore::herdflow.HerdflowWarning")

@@ -10,7 +10,7 @@ import pytest
 import xarray as xr
 
 import herdflow
-from continuum.notices import ComputationWarning
+from continuum.numerics.notices import ComputationWarning
 from herdflow.storage.folder import WORK
 from herdflow.studies import running
 

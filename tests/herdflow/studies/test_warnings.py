@@ -5,7 +5,7 @@ import warnings
 import pytest
 
 import herdflow
-from continuum.notices import ComputationWarning
+from continuum.numerics.notices import ComputationWarning
 from herdflow.studies import comparing, running
 
 QUICK = {"run.duration": 0.1, "run.cells": 24, "targets.start": "desired"}

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from pytest import approx
 
 from continuum import Box, ExponentialKernel, Grid, Kernel
-from continuum.notices import ComputationWarning
+from continuum.numerics.notices import ComputationWarning
 from micro import DirectForces, MeshForces, default_forces, lattice, uniform
 from micro.forces.precise_sum import PreciseForces
 

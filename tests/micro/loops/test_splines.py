@@ -4,7 +4,7 @@ from pytest import approx
 from scipy.interpolate import BSpline
 
 from continuum import Box, Grid
-from continuum.space.fourier import Convolution
+from continuum.numerics.fourier import Convolution
 from micro import uniform
 from micro.loops.sorting import sort_by_tile, unsort
 from micro.loops.splines import gradient_at, sharpening, spread

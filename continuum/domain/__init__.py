@@ -1,0 +1,1 @@
+"""Where things are: the periodic box, its grid, regions and shortest paths."""

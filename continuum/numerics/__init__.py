@@ -1,0 +1,1 @@
+"""Tools that know no physics: compiling, Fourier transforms, stencils and linear solves."""

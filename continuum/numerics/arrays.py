@@ -1,0 +1,7 @@
+"""The type of all fields and positions."""
+
+from typing import Any
+
+from numpy.typing import NDArray
+
+Array = NDArray[Any]

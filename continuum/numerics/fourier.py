@@ -1,0 +1,200 @@
+"""Fourier tools on a periodic grid. A symbol is an array laid out like `Grid.wave_numbers`."""
+
+from __future__ import annotations
+
+from functools import cached_property, lru_cache
+from typing import TYPE_CHECKING
+
+import numpy as np
+from scipy import fft
+
+from continuum.numerics.arrays import Array
+from continuum.numerics.compiling import compiled
+
+if TYPE_CHECKING:
+    from continuum.domain.grid import Grid
+    from continuum.physics.kernels import Kernel
+
+# Up to these sides, matrix products beat FFTs.
+_MATRIX_SIDE = 48
+_SINGLE_MATRIX_SIDE = 72
+_PADDED_MATRIX_SIDE = 80
+_RESAMPLING_SIDE = 96
+_NEGLIGIBLE = 1e-8  # of a symbol's peak, in single precision
+
+Shape = tuple[int, int]
+Matrices = tuple[Array, Array, Array, Array, Array]
+"""A stack of symbols, the transforms along x and y, and the transforms back."""
+
+
+class Convolution:
+    """Multiplies a field's spectrum by a real symbol that is even in q₁ and in q₂.
+
+    A stack of symbols gives a stack of fields, from one forward transform. `single` allows single
+    precision, at half the cost: on small grids, and for fields that have it. Fields of a smaller
+    `shape` than the grid's are padded with zeros, and the result is cut back to it. Or they are
+    resampled: from the shape `source` to the grid's, and from that `onto` another.
+    """
+
+    def __init__(
+        self,
+        grid: Grid,
+        symbol: Array,
+        single: bool = False,
+        shape: Shape | None = None,
+        source: Shape | None = None,
+        onto: Shape | None = None,
+    ) -> None:
+        self._whole, self._shape, self.symbol = grid.shape, shape or grid.shape, symbol
+        self._source, self._onto = source or self._shape, onto or self._shape
+        self._may_be_single = single = single and 1e-20 < abs(symbol).max() < 1e20
+        side = _PADDED_MATRIX_SIDE if shape else _SINGLE_MATRIX_SIDE if single else _MATRIX_SIDE
+        is_small = max(self._shape) <= side and max(*self._source, *self._onto) <= _RESAMPLING_SIDE
+        self.matrices = self._as_matrices(single) if is_small else None
+        """What `by_matrices` takes, on a small grid."""
+
+    @cached_property
+    def _single_symbol(self) -> Array:
+        return self.symbol.astype(np.float32) if self._may_be_single else self.symbol
+
+    def _as_matrices(self, single: bool) -> Matrices:
+        nx, ny = self._whole
+        stack = self.symbol[..., np.minimum(np.arange(ny), ny - np.arange(ny))].reshape(-1, nx, ny)
+        counts = ~(abs(stack) < single * _NEGLIGIBLE * abs(stack).max((1, 2), keepdims=True))
+        modes = np.flatnonzero(counts.any((0, 2))), np.flatnonzero(counts.any((0, 1)))
+        there, back = [], []
+        for axis, n in enumerate(self._shape):
+            basis = _hartley(self._whole[axis])[modes[axis], :n]
+            there.append(basis @ _resampling_matrix(self._source[axis], n))
+            back.append(_resampling_matrix(n, self._onto[axis]) @ basis.T)
+        arrays = stack[:, modes[0]][..., modes[1]], there[0], there[1].T, back[0], back[1].T
+        a, b, c, d, e = (np.ascontiguousarray(x, np.float32 if single else float) for x in arrays)
+        return a, b, c, d, e
+
+    def __call__(self, field: Array) -> Array:
+        if self.matrices is not None:
+            symbols, along_x, along_y, back_x, back_y = self.matrices
+            spectrum = along_x.dot(field.astype(along_x.dtype, copy=False)).dot(along_y)
+            if self.symbol.ndim == 3:
+                return back_x @ (spectrum * symbols) @ back_y
+            return back_x.dot(spectrum * symbols[0]).dot(back_y)
+        symbol = self._single_symbol if field.dtype == np.float32 else self.symbol
+        if self._shape == self._whole:
+            spectrum = fft.rfft2(resample(field, self._shape)) * symbol
+            out = fft.irfft2(spectrum, self._shape, overwrite_x=True)
+            return out if self._onto == self._shape else resample(out, self._onto)
+        (nx, ny), (rows, columns) = self._whole, self._shape
+        spectrum = fft.fft(fft.rfft(field, ny), nx, -2, overwrite_x=True) * symbol
+        spectrum = fft.ifft(spectrum, axis=-2, overwrite_x=True)[..., :rows, :]
+        return np.ascontiguousarray(fft.irfft(spectrum, ny)[..., :columns])
+
+
+def _hartley(n: int) -> Array:
+    """The Hartley transform: real, its own inverse, and diagonalises even convolutions."""
+    angle = 2 * np.pi / n * (np.outer(np.arange(n), np.arange(n)) % n)
+    return (np.cos(angle) + np.sin(angle)) / np.sqrt(n)
+
+
+@compiled
+def by_matrices(
+    field: Array, symbols: Array, along_x: Array, along_y: Array, back_x: Array, back_y: Array
+) -> Array:
+    """A `Convolution`, for compiled code. Calls from Python use NumPy, to compile less."""
+    kind, (_, rows, columns) = symbols.dtype, symbols.shape
+    cast, half = np.empty(field.shape, kind), np.empty((rows, field.shape[1]), kind)
+    spectrum, product = np.empty((rows, columns), kind), np.empty((rows, columns), kind)
+    back = np.empty((len(back_x), columns), kind)
+    out = np.empty((len(symbols), len(back_x), back_y.shape[1]), kind)
+    for i in range(field.shape[0]):
+        for j in range(field.shape[1]):
+            cast[i, j] = field[i, j]
+    np.dot(np.dot(along_x, cast, half), along_y, spectrum)
+    for k in range(len(symbols)):
+        for i in range(rows):
+            for j in range(columns):
+                product[i, j] = spectrum[i, j] * symbols[k, i, j]
+        np.dot(np.dot(back_x, product, back), back_y, out[k])
+    return out
+
+
+def gaussian_symbol(grid: Grid, bandwidth: float, signs: Kernel | None = None) -> Array:
+    """exp(−σ²|q|²/2), the periodic Gaussian of unit mass, or that with the signs of a kernel."""
+    sign = np.sign(signs.symbol(grid)) if signs else 1
+    return sign * np.exp(-0.5 * (bandwidth * grid.wave_numbers) ** 2)
+
+
+def difference_laplacian(grid: Grid) -> Array:
+    """The symbol of −divergence(gradient), which tends to |q|² as the cells shrink."""
+    (qx, qy), (hx, hy) = grid.wave_vectors, grid.spacing
+    return (2 / hx * np.sin(qx * hx / 2)) ** 2 + (2 / hy * np.sin(qy * hy / 2)) ** 2
+
+
+def reciprocal(symbol: Array) -> Array:
+    """1/symbol, and zero where the symbol is zero."""
+    return np.divide(1, symbol, out=np.zeros_like(symbol), where=symbol != 0)
+
+
+def clean_spectrum(field: Array, noise: float = 0.0) -> Array:
+    """The spectrum without its mean, and without modes at the level of `noise` or of rounding.
+
+    Deconvolution and derivatives would amplify those into visible ripples.
+    """
+    spectrum = fft.rfft2(field)
+    spectrum[abs(spectrum) <= max(noise, 1e-15 * field.size * abs(field).max())] = 0
+    spectrum[0, 0] = 0
+    return spectrum
+
+
+def resample(field: Array, shape: tuple[int, int]) -> Array:
+    """Trigonometric interpolation to the cell centres of another grid on the same box.
+
+    Modes that the new grid cannot hold are dropped. The mean is kept.
+    """
+    if field.shape != shape and max(*field.shape, *shape) <= _RESAMPLING_SIDE:
+        along_x, along_y = map(_resampling_matrix, field.shape, shape)
+        return along_x @ field @ along_y.T
+    for axis, new in enumerate(shape):
+        field = _resample_axis(field, axis, new)
+    return np.ascontiguousarray(field)
+
+
+@lru_cache(32)
+def _resampling_matrix(old: int, new: int) -> Array:
+    return np.ascontiguousarray(_resample_axis(np.eye(old), 0, new))
+
+
+def _resample_axis(field: Array, axis: int, new: int) -> Array:
+    old = field.shape[axis]
+    if new == old:
+        return field
+    modes = np.arange(min(old // 2, (new - 1) // 2) + 1)
+    factor = np.exp(1j * np.pi * modes * (1 / new - 1 / old)) * new / old
+    factor[2 * modes == old] /= 2
+    spectrum = np.moveaxis(fft.rfft(field, axis=axis), axis, -1)[..., modes] * factor
+    return np.moveaxis(fft.irfft(spectrum, new), -1, axis)
+
+
+def lowest(field: Array) -> float:
+    """The minimum of a smooth field, which may lie between cell centres."""
+    spectrum = fft.fft2(field) / field.size
+    mx, my = (2j * np.pi * fft.fftfreq(n) for n in field.shape)
+    x, y = (float(i) for i in np.unravel_index(field.argmin(), field.shape))
+    least = float(field.min())
+    for zoom in range(7):
+        offsets = np.linspace(-1, 1, 9) / 4**zoom
+        patch = np.exp(np.outer(x + offsets, mx)) @ spectrum @ np.exp(np.outer(my, y + offsets))
+        i, j = np.unravel_index(patch.real.argmin(), patch.shape)
+        x, y, least = x + offsets[i], y + offsets[j], min(least, float(patch.real[i, j]))
+    return least
+
+
+def fine_modes(shape: tuple[int, ...]) -> Array:
+    """Marks the modes with fewer than four cells to a wavelength."""
+    return (abs(fft.fftfreq(shape[0]))[:, None] > 0.25) | (fft.rfftfreq(shape[1]) > 0.25)
+
+
+def roughness(field: Array) -> float:
+    """The share of a field's variation, by norm, that lies in its fine modes."""
+    spectrum = clean_spectrum(field)
+    total = np.linalg.norm(spectrum)
+    return float(np.linalg.norm(spectrum[fine_modes(field.shape)]) / total) if total else 0.0

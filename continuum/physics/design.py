@@ -1,0 +1,154 @@
+"""A design: where herders stand, and the targets that they hold there, ρ̄ᵀ ∝ exp(−W∗ρ̄ᴴ/D)."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from continuum.domain.densities import from_log
+from continuum.domain.grid import Grid
+from continuum.numerics.arrays import Array
+from continuum.physics.kernels import Kernel
+from continuum.physics.steady_state import Steady
+
+Initial = tuple[Array, Array]
+"""The densities at which herders and targets start, at any mass. Each piece keeps its share."""
+
+
+@dataclass(frozen=True, eq=False)
+class Phases:
+    """Herder densities [phase, ix, iy] that take equal turns, from the time 0 to a deadline."""
+
+    densities: Array
+    deadline: float
+    expected: float = math.nan
+    """The containment at the deadline, or on average along a path."""
+
+    @cached_property
+    def each(self) -> list[Array]:
+        return list(self.densities)
+
+    @cached_property
+    def edges(self) -> Array:
+        return np.linspace(0, self.deadline, len(self.densities) + 1)
+
+    def at(self, time: float) -> int | None:
+        """The phase of a time, or None from the deadline on."""
+        phase = int(max(time, 0) / self.deadline * len(self.densities) + 1e-9)
+        return phase if phase < len(self.densities) else None
+
+
+@dataclass(frozen=True, eq=False)
+class Design:
+    """Where herders should stand, and the targets that they are to hold, for an assumed model."""
+
+    grid: Grid
+    kernel: Kernel
+    diffusion: float
+    herder_mass: float
+    """Mᴴ. The targets have the rest of a unit mass."""
+    herder_density: Array
+    """ρ̄ᴴ."""
+    log_target: Array
+    """log ρ̄ᵀ up to a constant; the density itself may underflow."""
+    min_mass: float
+    """M̂, the least herder mass that holds ρ̄ᵀ."""
+    asked_density: Array | None = None
+    """What was asked for, at any mass, where ρ̄ᵀ only comes close to it."""
+    converged: bool = True
+    """Whether the search behind the design, if any, met its convergence test."""
+    flock: Kernel | None = None
+    """The targets' push on each other."""
+    phases: Phases | None = None
+    """Where herders are to be until a deadline, after which they take ρ̄ᴴ."""
+
+    def __post_init__(self) -> None:
+        if not 0 < self.herder_mass < 1:
+            raise ValueError(f"the herder mass must lie between 0 and 1, not {self.herder_mass}")
+
+    @property
+    def target_mass(self) -> float:
+        return 1 - self.herder_mass
+
+    @property
+    def feasible(self) -> bool:
+        return bool(self.min_mass <= self.herder_mass * (1 + 1e-12))
+
+    def phase_at(self, time: float) -> int | None:
+        return self.phases.at(time) if self.phases else None
+
+    def herders_in(self, phase: int | None) -> Array:
+        return self.phases.each[phase] if self.phases and phase is not None else self.herder_density
+
+    def next_change(self, time: float) -> float:
+        """When the herders are next sent elsewhere."""
+        phase = self.phase_at(time)
+        return (
+            float(self.phases.edges[phase + 1]) if self.phases and phase is not None else math.inf
+        )
+
+    @cached_property
+    def target_density(self) -> Array:
+        """ρ̄ᵀ."""
+        return from_log(self.grid, self.log_target, self.target_mass)
+
+    @cached_property
+    def steady_density(self) -> Array:
+        """What the herders really hold: ρ̄ᵀ if the design is feasible, else something flatter."""
+        if self.diffusion == 0:
+            return self.target_density
+        steady = Steady(self.grid, self.kernel, self.diffusion, self.target_density, self.flock)
+        log_masses = steady(self.grid.for_herders.masses(self.herder_density))
+        return from_log(self.grid, steady.log_density(log_masses), self.target_mass)
+
+    @property
+    def distance(self) -> float:
+        """The L² distance from the asked density to the steady one, relative to the asked."""
+        asked = self.target_density if self.asked_density is None else self.asked_density
+        asked = asked * (self.target_mass / self.grid.integrate(asked))
+        return self.grid.norm(asked - self.steady_density) / self.grid.norm(asked)
+
+
+@dataclass(frozen=True, eq=False)
+class Search:
+    """What a search for a design works on: one grid, and herders as masses on it."""
+
+    grid: Grid
+    kernel: Kernel
+    diffusion: float
+    herder_mass: float
+    flock: Kernel | None
+    initial: Initial | None
+    gathered: Array | None = None
+    """A density from which a flock settles, in place of an even one."""
+
+    def _start(self, kind: int, grid: Grid, mass: float) -> Array:
+        if self.initial is None:
+            return grid.uniform(mass)
+        density = grid.average(self.initial[kind])
+        return grid.rescaled(grid.uniform(1), density * (mass / grid.integrate(density)))
+
+    @cached_property
+    def herders(self) -> Array:
+        """A density that is even on each piece."""
+        return self._start(0, self.grid.for_herders, self.herder_mass)
+
+    @cached_property
+    def steady(self) -> Steady:
+        targets = self._start(1, self.grid, 1 - self.herder_mass)
+        if self.gathered is not None:
+            targets = self.grid.rescaled(self.grid.average(self.gathered), targets)
+        return Steady(self.grid, self.kernel, self.diffusion, targets, self.flock)
+
+    def design(self, masses: Array, **known: Any) -> Design:
+        """The design that aims at whatever these herders hold."""
+        grid, mass = self.grid, self.herder_mass
+        log_target = self.steady.log_density(self.steady(masses))
+        herders = grid.for_herders.densities(masses)
+        # On a torus, an even spread exerts no force.
+        idle = float(herders.min()) * grid.box.area if grid.box.periodic else 0.0
+        model = grid, self.kernel, self.diffusion
+        needed = max(0.0, mass - idle)
+        return Design(*model, mass, herders, log_target, needed, flock=self.flock, **known)

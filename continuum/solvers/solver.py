@@ -1,0 +1,119 @@
+"""Our solver behind py-pde's solver protocol, and the continuum level that runs on it."""
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from pde import FieldCollection
+from pde.solvers.base import SolverBase
+
+from continuum.simulation import Arrays, Simulation
+from continuum.solvers.equation import RATES, ShepherdingPDE, overrides
+from continuum.solvers.integrator import Integrator
+from continuum.solvers.stepper import Stepper
+
+_UNHEEDED = *RATES, "make_pde_rhs", "make_pde_rhs_numba", "make_post_step_hook"
+
+
+class FastSolver(SolverBase):
+    """Extrapolated implicit sweeps: conservative, positive, of second order, stable at any step.
+
+    Use it as `equation.solve(state, t_range, solver=FastSolver)`. It chooses its own steps and
+    lands exactly on the trackers' times; a `dt` only caps the first step. A run that stops being
+    finite raises `SimulationError`. It steps the equation's `model` and never calls its rate, so
+    a subclass with its own rate, post-step hook or noise is refused.
+    """
+
+    name = "herdflow"
+    order = Integrator.order
+
+    def __init__(
+        self,
+        pde: ShepherdingPDE,
+        *,
+        backend: Any = "auto",
+        tolerance: float = 5e-3,
+        adaptive: bool = True,
+    ) -> None:
+        _check_equation(pde)
+        if not adaptive:
+            raise ValueError(
+                "FastSolver always chooses its own steps; leave out adaptive=False, or use "
+                'solver="euler" for fixed ones'
+            )
+        super().__init__(pde, backend="numpy")
+        self._stepper = Stepper(pde.model, tolerance)
+        self.integrator = self._stepper.integrator
+
+    def step(self, fields: tuple[Any, ...], time: float, until: float) -> tuple[Any, float]:
+        """One step of the arrays (ρᴴ, ρᵀ) toward `until`: the new arrays and the new time."""
+        return self._stepper.step(fields, time, until)
+
+    def make_stepper(
+        self, state: FieldCollection, dt: float | None = None
+    ) -> Callable[[FieldCollection, float, float], float]:
+        self.pde.check_state(state)
+        integrator = self.integrator
+        integrator.next_step = min(integrator.next_step, dt or np.inf)
+        # py-pde fires trackers up to info["dt"]/2 early, so report a step too small to matter.
+        self.info.update(
+            dt=1e-9 * integrator.next_step, dt_adaptive=True, stochastic=False, steps=0
+        )
+        start, rounding = None, 0.0
+
+        def stepper(state: FieldCollection, time: float, until: float) -> float:
+            nonlocal start, rounding
+            start = time if start is None else start
+            # Steps are counted from the start, since a late clock is too coarse for short ones.
+            fields, elapsed = tuple(np.array(state.data, float)), time - start
+            while elapsed < until - start:
+                fields, elapsed = self._stepper.step(fields, elapsed, until - start, start)
+            state.data[:] = fields
+            self.info.update(steps=integrator.steps, rejected_steps=integrator.rejected)
+            # py-pde drops the last frame unless a millionth of info["dt"] exceeds the rounding
+            # that the trackers' times have gathered.
+            rounding += math.ulp(max(abs(time), abs(until)))
+            self.info["dt"] = max(self.info["dt"], 1e6 * rounding)
+            return max(time, until)
+
+        return stepper
+
+
+def _check_equation(equation: ShepherdingPDE) -> None:
+    if not isinstance(equation, ShepherdingPDE):
+        raise TypeError("FastSolver solves only a ShepherdingPDE")
+    own = [name for name in _UNHEEDED if overrides(equation, name)]
+    if equation.is_sde:
+        own.append("noise")
+    if own:
+        raise TypeError(
+            f"{type(equation).__name__} has its own {' and '.join(own)}, which FastSolver and "
+            "ContinuumSimulation would ignore; use one of py-pde's solvers, as in "
+            'equation.solve(state, t_range, dt, solver="euler")'
+        )
+
+
+class ContinuumSimulation(Simulation):
+    """Herders and targets as densities."""
+
+    def __init__(self, equation: ShepherdingPDE, state: FieldCollection) -> None:
+        self.solver = FastSolver(equation)
+        equation.check_state(state)
+        self._fields = tuple(np.array(state.data, float))
+
+    def step(self, until: float) -> bool:
+        if self.time >= until:
+            return False
+        self._fields, self.time = self.solver.step(self._fields, self.time, until)
+        return True
+
+    def observe(self) -> Arrays:
+        return {"herder_density": self._fields[0].copy(), "target_density": self._fields[1].copy()}
+
+    def get_state(self) -> Arrays:
+        return self.observe() | {"clock": np.array([self.time, self.solver.integrator.next_step])}
+
+    def set_state(self, state: Arrays) -> None:
+        self._fields = state["herder_density"].copy(), state["target_density"].copy()
+        self.time, self.solver.integrator.next_step = state["clock"].tolist()

@@ -1,1 +1,0 @@
-"""The model in time: finite volumes, steps under error control, and py-pde's protocol."""

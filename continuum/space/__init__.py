@@ -1,1 +1,0 @@
-"""Where things are. `Box` and `Grid` wrap round; `Floor` and `WalledGrid` are the walled side."""

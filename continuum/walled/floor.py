@@ -1,0 +1,136 @@
+"""A box with walls round it, and obstacles in it."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, ClassVar
+
+import numpy as np
+import shapely
+from numpy.typing import ArrayLike
+
+from continuum.domain.box import Adjustment, Box, Pattern
+from continuum.domain.grid import Grid
+from continuum.domain.polygons import edges_of, polygons_of
+from continuum.domain.walls import Walls
+from continuum.numerics.arrays import Array
+from continuum.numerics.fourier import Convolution
+from continuum.walled.convolution import convolution_without_images
+
+if TYPE_CHECKING:
+    from continuum.physics.kernels import Kernel
+
+_FAR = 2**20  # boxes away
+
+
+@dataclass(frozen=True)
+class Floor(Box):
+    """The part of a walled box that `ground`, a shapely geometry, covers; by default all of it.
+
+    Nothing moves through a wall, but the push passes, and has no images. Herders that `fly` pass
+    over obstacles, and stay inside the box.
+    """
+
+    ground: Any = None
+    fly: bool = False
+
+    periodic: ClassVar[bool] = False
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        whole = shapely.box(*(-self.size / 2), *(self.size / 2))
+        parts = polygons_of(whole if self.ground is None else whole.intersection(self.ground))
+        if not len(parts):
+            raise ValueError("the floor has no area inside the box")
+        object.__setattr__(self, "ground", shapely.normalize(shapely.multipolygons(parts)))
+
+    @cached_property
+    def period(self) -> Array:
+        """So long that no image is ever the nearest, or felt."""
+        return _FAR * self.size
+
+    @property
+    def area(self) -> float:
+        return float(self.ground.area)
+
+    @cached_property
+    def parts(self) -> Array:
+        """The connected pieces, as polygons."""
+        return shapely.get_parts(self.ground)
+
+    @cached_property
+    def for_herders(self) -> Floor:
+        return Floor(self.width, self.height) if self.fly else self
+
+    @cached_property
+    def walls(self) -> Walls:
+        return Walls(edges_of(self.ground), self.size)
+
+    def within(self, geometry: Any) -> Floor:
+        """The part of this floor that a geometry covers."""
+        return replace(self, ground=self.ground.intersection(geometry))
+
+    def holds(self, points: Array) -> Array:
+        """Whether each point (n, 2) is on the floor, and clear of its edge."""
+        shapely.prepare(self.ground)
+        inside = shapely.contains_xy(self.ground, points[:, 0], points[:, 1])
+        inside[self.walls.near(points, self.walls.skin / 2)[0]] = False
+        return inside
+
+    def onto(self, points: Array) -> Array:
+        """The nearest points that it holds. Those that it holds already keep every digit."""
+        points = np.array(points, dtype=float)
+        if (off := ~self.holds(points)).any():
+            ways = shapely.shortest_line(self._inner, shapely.points(points[off]))
+            points[off] = shapely.get_coordinates(ways)[::2]
+        return points
+
+    @cached_property
+    def _inner(self) -> Any:
+        inner = self.ground.buffer(-self.walls.skin, join_style="mitre")
+        shapely.prepare(inner)
+        return inner
+
+    def wrap(self, points: ArrayLike) -> Array:
+        return np.clip(np.asarray(points, dtype=float), -self.size / 2, self.size / 2)
+
+    def move(
+        self, points: Array, velocities: Array, dt: float, slide: bool = False
+    ) -> tuple[Array, bool]:
+        return self.walls.move(points, velocities, dt, slide)
+
+    def fill(self, count: int, pattern: Pattern) -> Array:
+        """Each piece gets its share by area, and any first few points are as evenly shared."""
+        areas = shapely.area(self.parts)
+        counts = np.diff(np.rint(count * np.cumsum(areas) / areas.sum()), prepend=0).astype(int)
+        filled = [(part, n) for part, n in zip(self.parts, counts, strict=True) if n]
+        points = np.concatenate([_fill_polygon(part, n, pattern) for part, n in filled])
+        turns = np.concatenate([(np.arange(n) + 0.5) / n for _, n in filled])
+        return self.onto(points[np.argsort(turns, kind="stable")])
+
+    def torus(self, gap: float) -> Box:
+        return Box(self.width + gap, self.height + gap)
+
+    def for_pairs(self, kernel: Kernel) -> tuple[Kernel, Box]:
+        return kernel.cut(0), Box(2.001 * self.width, 2.001 * self.height)
+
+    def convolution(
+        self, kernel: Kernel, mesh: Grid, adjust: Adjustment, single: bool = False
+    ) -> Convolution:
+        return convolution_without_images(kernel, mesh, adjust, single)
+
+
+def _fill_polygon(polygon: Any, count: int, pattern: Pattern) -> Array:
+    """Lay the pattern over the polygon's bounds, ever more densely until enough lie inside."""
+    low, high = np.reshape(polygon.bounds, (2, 2))
+    bounds = Box(*(high - low))
+    shapely.prepare(polygon)
+    laid = round(count * bounds.area / polygon.area)
+    while True:
+        points = pattern(bounds, laid) + (low + high) / 2
+        points = points[shapely.contains_xy(polygon, points[:, 0], points[:, 1])]
+        if len(points) >= count:
+            return points[np.arange(count) * len(points) // count]
+        laid = math.ceil(1.01 * laid)

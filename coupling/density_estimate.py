@@ -1,0 +1,112 @@
+"""From agents to densities."""
+
+from __future__ import annotations
+
+import math
+from functools import cached_property
+
+import numpy as np
+from scipy import fft
+
+from continuum.domain.box import Box
+from continuum.domain.grid import Grid
+from continuum.numerics.arrays import Array
+from continuum.numerics.fourier import Convolution, gaussian_symbol
+from continuum.physics.design import Design
+from continuum.physics.kernels import Kernel
+from micro.loops.points import as_points
+from micro.loops.splines import ORDER, sharpening, spread
+
+_CELLS_PER_BANDWIDTH = 1.5
+_LEAST_FLOOR_CELLS = 64
+
+
+def mesh_for(box: Box, bandwidth: float, grid: Grid | None = None) -> Grid:
+    """The coarsest grid that holds a Gaussian of this bandwidth to about 1e-5.
+
+    Between walls it is no finer than a `grid` on the same floor, and has that one's gates.
+    """
+    if not box.periodic:
+        cells = max(_LEAST_FLOOR_CELLS, math.ceil(_CELLS_PER_BANDWIDTH * box.longer / bandwidth))
+        return (grid or Grid.cover(box, 2 * cells)).coarsened(cells)
+    wanted = (math.ceil(_CELLS_PER_BANDWIDTH * side / bandwidth / 4) for side in box.size)
+    nx, ny = (4 * fft.next_fast_len(max(n, 2), True) for n in wanted)
+    return Grid(box, (nx, ny))
+
+
+class DensityEstimate:
+    """ρ̂(x) = α Σᵢ Gσ(x − Xᵢ), with Gσ the periodic Gaussian and α the mass of one agent.
+
+    It is computed on `mesh`, which follows the bandwidth; `on` gives it on any other grid.
+    Between walls Gσ is the floor's heat kernel, and the mesh is a `grid` made coarser.
+    """
+
+    def __init__(
+        self, box: Box, bandwidth: float, agent_mass: float, grid: Grid | None = None
+    ) -> None:
+        self.bandwidth, self._agent_mass = bandwidth, agent_mass
+        self.mesh = mesh = mesh_for(box, bandwidth, grid)
+        self._smoothing = mesh.smoothing(bandwidth)
+        if box.periodic:
+            symbol = gaussian_symbol(mesh, bandwidth) * counts_to_density(mesh, agent_mass)
+            self._filter = Convolution(mesh, symbol)
+
+    def __call__(self, points: Array) -> Array:
+        if self.mesh.box.periodic:
+            return self._filter(spread(self.mesh, as_points(points)))
+        return self._smoothing(self.mesh.deposit(points, self._agent_mass * len(points)))
+
+    def of(self, kind: str) -> DensityEstimate:
+        """For a "target", or for a "herder", which may fly."""
+        return self._for_herders if kind == "herder" else self
+
+    @cached_property
+    def _for_herders(self) -> DensityEstimate:
+        mesh = self.mesh.for_herders
+        if mesh is self.mesh:
+            return self
+        estimate = DensityEstimate(mesh.box, self.bandwidth, self._agent_mass, mesh)
+        estimate.mesh, estimate._smoothing = mesh, mesh.smoothing(self.bandwidth)
+        return estimate
+
+    def on(self, grid: Grid, points: Array) -> Array:
+        """The estimate at the cell centres of `grid`, never negative and of exact mass."""
+        exact = grid.carry(self(points))
+        return grid.rescaled(exact.clip(0), exact)
+
+    def expected(self, density: Array) -> Array:
+        """Gσ∗ρ on the mesh: the mean of the estimate for agents drawn from a density."""
+        return self._smoothing(self.mesh.carry(density))
+
+
+def counts_to_density(mesh: Grid, agent_mass: float) -> Array:
+    """The symbol that turns spread counts into the spectrum of the agents as point masses."""
+    return sharpening(mesh) * agent_mass / mesh.cell_area
+
+
+class PointPotential:
+    """Σⱼ W(x − Hⱼ) on a grid, for herders that are points and share a mass."""
+
+    def __init__(self, grid: Grid, kernel: Kernel, mass: float) -> None:
+        self._mesh, self._inner = grid.padded(ORDER // 2)
+        self._convolution = grid.box.convolution(
+            kernel, self._mesh, lambda symbol, on: symbol * counts_to_density(on, mass)
+        )
+
+    def __call__(self, herders: Array) -> Array:
+        potential = self._convolution(spread(self._mesh, as_points(herders)) / len(herders))
+        return np.ascontiguousarray(potential[self._inner])
+
+
+def auto_bandwidth(design: Design, herders: int) -> float:
+    """The mean gap between herders, √(area/Nᴴ), within limits that the design sets.
+
+    Under a narrower Gaussian herders cannot feel their neighbours, and so do not even out. One
+    wider than a third of the kernel's range hides unevenness that the targets feel. The result is
+    also at most a sixth of the box, and at least a cell. A crowded design gains nothing from less.
+    """
+    box, distance = design.grid.box, np.linspace(0, design.kernel.reach, 10_001)
+    push = abs(design.kernel.push(distance))
+    kernel_range = float(distance @ push / push.sum()) if push.any() else math.inf
+    widest = min(kernel_range / 3, box.shorter / 6)
+    return max(min(math.sqrt(box.area / herders), widest), float(design.grid.spacing.max()))

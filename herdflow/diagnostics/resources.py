@@ -1,0 +1,98 @@
+"""Refusing work that would not fit into memory or onto the disk, before anything is allocated."""
+
+import contextlib
+import math
+import os
+import shutil
+from pathlib import Path
+
+from herdflow.designs import DESIGNS
+from herdflow.levels import LEVELS
+from herdflow.plan.schedule import Schedule
+from herdflow.runtime.errors import InputError
+from herdflow.runtime.machine import free_memory
+from herdflow.scenario.loading import Scenario
+from herdflow.scenario.schema import MAX_AGENTS, MOST_AUTO_CELLS
+
+# Peak bytes, from measured runs with a margin.
+_LIBRARIES = 4e8
+_DESIGN_PER_CELL = 200
+_WALLS_PER_CELL = 2000
+_RUN_PER_CELL = 150
+_PER_MESH_CELL = 120
+_PER_TARGET = 150
+_PER_HERDER = 600
+_PER_FRAME = 100
+
+
+class NoRoomError(InputError):
+    """The work does not fit on this machine now, and may fit on another."""
+
+
+def check_memory(scenario: Scenario, needed: float, cure: str) -> None:
+    _check_room(scenario, "memory", needed + _LIBRARIES, free_memory(), cure)
+
+
+def check_design(scenario: Scenario) -> None:
+    check_memory(scenario, _for_design(scenario), "lower run.cells")
+
+
+def _for_design(scenario: Scenario) -> float:
+    per_cell = _DESIGN_PER_CELL + _WALLS_PER_CELL * (scenario.domain.boundary == "walls")
+    phases = scenario.control.phases * DESIGNS[scenario.control.design].has_phases
+    return cell_count(scenario) * (per_cell + 32 * phases)
+
+
+def check_run(scenario: Scenario, herders: int | None, scale: int, frames: Path | bool) -> None:
+    """It is worth asking before the `herders` are counted, since a fine design takes long."""
+    level, cells, count = LEVELS[scenario.run.level], cell_count(scenario), scenario.herders.count
+    herders = herders or (1 if count == "auto" else count)
+    if (agents := scale * (herders + scenario.targets.count)) > MAX_AGENTS:
+        raise scenario.refuse(
+            f"{agents:,} agents are over the limit of {MAX_AGENTS:,}; lower "
+            + ("--scale" if scale > 1 else "targets.count")
+        )
+    needed = {
+        "lower run.cells": _for_design(scenario) + cells * _RUN_PER_CELL * bool(level.densities),
+        "lower the counts": 0.0,
+    }
+    frame = 8 * cells * len(level.densities)
+    if "targets" not in level.densities:
+        needed["lower the counts"] += scale * scenario.targets.count * _PER_TARGET
+        frame += scale * scenario.targets.count * 16
+    if "herders" not in level.densities:
+        needed["lower the counts"] += scale * herders * _PER_HERDER
+        frame += scale * herders * 8 * level.herder_numbers
+    if scenario.control.bandwidth != "auto":
+        mesh = math.prod(1.5 * side / scenario.control.bandwidth for side in scenario.domain.size)
+        needed["raise control.bandwidth"] = mesh * _PER_MESH_CELL
+    saved = len(Schedule(scenario.run.duration, scenario.run.save_every))
+    needed["raise run.save_every"] = saved * (_PER_FRAME + frame * (frames is True))
+    check_memory(scenario, sum(needed.values()), max(needed, key=needed.__getitem__))
+    if isinstance(frames, Path):
+        # Frames are copied into result.nc at the end, so for a moment they are there twice.
+        check_disk(scenario, frames, saved * (2 * frame + _PER_FRAME), "raise run.save_every")
+
+
+def check_disk(scenario: Scenario, folder: Path, needed: float, cure: str) -> None:
+    existing = next(p for p in (folder.absolute(), *folder.absolute().parents) if os.path.exists(p))
+    with contextlib.suppress(OSError):
+        disk = shutil.disk_usage(existing)
+        if disk.total:  # some network and FUSE file systems give no size
+            _check_room(scenario, "disk", needed, disk.free, cure)
+
+
+def _check_room(scenario: Scenario, kind: str, needed: float, free: float, cure: str) -> None:
+    if needed > free:
+        message = f"it needs about {_size(needed)} of {kind}, and {_size(free)} is free; {cure}"
+        raise NoRoomError(f"{scenario.title}: {message}")
+
+
+def cell_count(scenario: Scenario) -> float:
+    cells, size = scenario.run.cells, scenario.domain.size
+    cells = MOST_AUTO_CELLS if cells == "auto" else cells
+    return math.prod(cells) if isinstance(cells, tuple) else cells**2 * min(size) / max(size)
+
+
+def _size(size: float) -> str:
+    return f"{max(size, 0) / 1e9:,.1f} GB" if size > 1e8 else f"{max(size, 0) / 1e6:.1f} MB"

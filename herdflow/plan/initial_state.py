@@ -1,0 +1,73 @@
+"""Where the "herders" and the "targets" start: as agents, as robots or as a density."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from continuum.domain.box import Box
+from continuum.numerics.arrays import Array
+from micro import lattice, sample, uniform
+from micro.robots.placing import capacity, check_start, thin_out, with_headings
+
+if TYPE_CHECKING:
+    from herdflow.plan.plan import Plan
+
+MAX_ROBOTS = 500
+_STREAMS = "targets", "herders", "noise"
+
+
+@dataclass(frozen=True)
+class InitialState:
+    plan: Plan
+
+    def generator(self, purpose: str) -> np.random.Generator:
+        """Each purpose has its own stream, so that other herders leave the targets' start."""
+        streams = np.random.SeedSequence(self.plan.seed).spawn(len(_STREAMS))
+        return np.random.Generator(np.random.SFC64(streams[_STREAMS.index(purpose)]))
+
+    def density(self, kind: str) -> Array:
+        return self.plan.problem.start(kind, self.plan.design)
+
+    def positions(self, kind: str, count: int | None = None, box: Box | None = None) -> Array:
+        plan, start = self.plan, getattr(self.plan.scenario, kind).start
+        ground, count = plan.problem.initial_conditions[kind], count or getattr(plan, kind)
+        if ground.given is not None:
+            return ground.given.copy()
+        if start == "lattice":
+            return lattice(box or ground.box, count)
+        if start == "desired":
+            return sample(ground.grid, self.density(kind), count, self.generator(kind))
+        return uniform(box or ground.box, count, self.generator(kind))
+
+    def _for_robots(self, count: int) -> Array:
+        """Between walls, a start is laid where a robot has room."""
+        floor: Any = self.plan.box.for_herders
+        if floor.periodic or self.plan.scenario.file("herders.start"):
+            return self.positions("herders", count)
+        start: Any = self.plan.problem.initial_conditions["herders"].box
+        room = start.within(floor.ground.buffer(-self.plan.robots.diameter))
+        places = self.positions("herders", count, room)
+        return places[room.holds(places)]
+
+    def poses(self) -> Array:
+        """Random starts are thinned until no two robots overlap. Others are refused if any do."""
+        scenario, robots, count = self.plan.scenario, self.plan.robots, self.plan.herders
+        if count > (most := min(capacity(robots), MAX_ROBOTS)):
+            raise scenario.refuse(
+                f"{count} robots are too many for the arena, where the limit is {most}; lower "
+                "herders.count, or use the agents level"
+            )
+        try:
+            if scenario.herders.start in ("uniform", "desired"):
+                places = thin_out(robots, self._for_robots(200 * count), count)
+            else:
+                places = self._for_robots(count)
+            check_start(robots, places, self.plan.box.for_herders)
+        except ValueError as error:
+            raise scenario.refuse(
+                f"herders.start: {error}; move them, or lower herders.count"
+            ) from None
+        return with_headings(robots, places, self.generator("herders").spawn(1)[0])

@@ -1,0 +1,185 @@
+"""A plan: all that a run needs, with the herders counted and placed."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
+from typing import Any
+
+import numpy as np
+
+from continuum import Box, Containment, ControlLaw, Design, Simulation, SimulationError, TargetModel
+from coupling import ContinuificationPolicy, DensityEstimate, auto_bandwidth
+from coupling.team import nudged, team_design
+from herdflow.laws import Law
+from herdflow.levels import LEVELS, Level
+from herdflow.plan.initial_state import InitialState
+from herdflow.plan.schedule import Schedule
+from herdflow.planner.planning import UserObjects
+from herdflow.problem.problem import Problem
+from herdflow.scenario.loading import Scenario
+from micro import RobotController, Robots
+
+FAR_SHORT = 5
+"""Points of containment by which a figure may be missed, before that is worth a word."""
+_LARGEST_TEAM = 5000
+
+
+@dataclass(frozen=True, eq=False)
+class Plan:
+    problem: Problem
+    design: Design
+    herders: int
+    """Zero in a plan that is only looked at, if no number of herders suffices."""
+    targets: int
+    seed: int
+    own: UserObjects = UserObjects()  # noqa: RUF009
+
+    @property
+    def scenario(self) -> Scenario:
+        return self.problem.scenario
+
+    @property
+    def law(self) -> Law:
+        return self.problem.law
+
+    @property
+    def level(self) -> Level:
+        return LEVELS[self.scenario.run.level]
+
+    @property
+    def box(self) -> Box:
+        return self.design.grid.box
+
+    @property
+    def dt(self) -> float:
+        return self.level.step(self.scenario)[1]
+
+    @property
+    def schedule(self) -> Schedule:
+        return Schedule(self.scenario.run.duration, self.scenario.run.save_every)
+
+    @property
+    def deadline(self) -> float | None:
+        """That of the plan's phases, or else the scenario's, if it states one."""
+        return self.design.phases.deadline if self.design.phases else self.scenario.goal.deadline
+
+    @property
+    def start(self) -> InitialState:
+        return InitialState(self)
+
+    @property
+    def robots(self) -> Robots:
+        return Robots(**dict(self.scenario.robots))
+
+    @property
+    def _own_herders(self) -> int:
+        """Before any scaling."""
+        return self.herders * self.scenario.targets.count // self.targets
+
+    @cached_property
+    def model(self) -> TargetModel:
+        return self.problem.kernels(self._own_herders).actual
+
+    @cached_property
+    def bandwidth(self) -> float:
+        """Of the density estimate. It is that of the scenario's own counts, at any scale."""
+        given = self.scenario.control.bandwidth
+        return auto_bandwidth(self.design, self._own_herders) if given == "auto" else given
+
+    @cached_property
+    def estimate(self) -> DensityEstimate:
+        return DensityEstimate(
+            self.box, self.bandwidth, 1 / (self.herders + self.targets), self.design.grid
+        )
+
+    @cached_property
+    def control_law(self) -> ControlLaw | None:
+        return self.law.for_densities(self.scenario, self.design, self.bandwidth)
+
+    @property
+    def tracking_policy(self) -> ContinuificationPolicy | None:
+        """The law for densities, as agents follow it."""
+        law, compensate = self.control_law, self.scenario.control.compensate
+        return ContinuificationPolicy(law, compensate, self.dt) if law else None
+
+    @property
+    def steady_containment(self) -> float | None:
+        """What the design predicts, if the herders follow it."""
+        follows = self.law.follows_design
+        return self.problem.containment(self.design.steady_density) if follows else None
+
+    @cached_property
+    def rests(self) -> list[Design]:
+        """The targets that this many separate herders hold, wherever the law brings them to rest.
+
+        That is from their start and, if it holds few, from a start that is nudged. A larger crowd
+        is judged by a part of it, and only if that holds as many as a density.
+        """
+        if not (self.herders and self.design.diffusion):
+            return []
+        control, design = self.scenario.control, self.design
+        count = min(self.herders, _LARGEST_TEAM)
+        herders = self.start.positions("herders", count)
+        herders = herders[np.linspace(0, len(herders) - 1, count).astype(int)]
+        law = ControlLaw(design, control.gain, bandwidth=self.bandwidth)
+        rest = partial(team_design, law, control.compensate, region=self.problem.region)
+        wanted = self.problem.containment(design.steady_density)
+        try:
+            with np.errstate(all="ignore"):
+                rests = [rest(herders)]
+                if self.held_by(rests[0]) < wanted - FAR_SHORT:
+                    rests.append(rest(nudged(law, herders)))
+        except SimulationError:
+            return []
+        shortfall = wanted - self.held_by(rests[-1])
+        return rests if shortfall < (np.inf if count == self.herders else FAR_SHORT) else []
+
+    @property
+    def team(self) -> Design | None:
+        """What they hold in the long run."""
+        return self.rests[-1] if self.rests else None
+
+    def held_by(self, team: Design) -> float:
+        same = team.grid == self.design.grid
+        measure = self.problem.containment if same else Containment(self.problem.region, team.grid)
+        return measure(team.target_density)
+
+    @cached_property
+    def team_containment(self) -> float | None:
+        return self.held_by(self.team) if self.team else None
+
+    @property
+    def predictions(self) -> dict[str, float | None]:
+        """What a result says of the design, if the herders follow it."""
+        phases, follows = self.design.phases, self.law.follows_design
+        return {
+            "steady_containment": self.steady_containment,
+            "team_containment": self.team_containment if follows else None,
+            "planned_containment": phases.expected if phases else None,
+        }
+
+    @property
+    def own_marks(self) -> dict[str, Any]:
+        """Enough of the user's objects to tell them from others, as JSON holds it."""
+        kernel, region, policy = self.own
+        marks: dict[str, Any] = {"policy": type(policy).__name__} if policy else {}
+        if kernel:
+            pushes = kernel.push(self.box.longer * np.geomspace(1e-4, 1, 32))
+            marks["kernel"] = [f"{push:.6g}" for push in pushes]
+        if region:
+            inside = self.problem.region.coverage(self.problem.grid)
+            marks["region"] = [f"{line.sum():.6g}" for line in (*inside, *inside.T)]
+        return marks
+
+    def simulation(self) -> Simulation:
+        return self.level.simulation(self)
+
+    def controller(self) -> RobotController:
+        max_speed = self.scenario.herders.max_speed
+        policy, center = self.law.policy(self), self.problem.origin.center
+        return RobotController(policy, self.box, self.robots, max_speed, center)
+
+    def scaled(self, factor: int) -> Plan:
+        """The same densities, made of `factor` times as many agents."""
+        return replace(self, herders=factor * self.herders, targets=factor * self.targets)

@@ -1,1 +1,0 @@
-"""From a scenario to the plain objects that the lower packages take."""

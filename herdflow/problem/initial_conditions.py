@@ -1,0 +1,118 @@
+"""Where the "herders" and the "targets" start, as far as that is known before the design."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from continuum import Box, Grid
+from continuum.numerics.arrays import Array
+from herdflow.problem.coordinates import Coordinates
+from herdflow.problem.domain import Discretisation
+from herdflow.scenario.loading import Scenario
+
+_ON_A_WALL = 1e-6  # of the box: a start this near to the floor is moved onto it
+
+
+@dataclass(frozen=True, eq=False)
+class InitialCondition:
+    scenario: Scenario
+    space: Discretisation
+    kind: str
+
+    @property
+    def grid(self) -> Grid:
+        return self.space.grid.for_herders if self.kind == "herders" else self.space.grid
+
+    @property
+    def _reachable(self) -> Box:
+        return self.space.reachable.for_herders if self.kind == "herders" else self.space.reachable
+
+    @cached_property
+    def given(self) -> Array | None:
+        """The positions from a file."""
+        positions, box = self.scenario.positions(self.kind), self.grid.box
+        if positions is None:
+            return None
+        local = np.array(positions) - self.scenario.domain.center
+        return local if box.periodic else self._on_the_floor(box, local)
+
+    def _on_the_floor(self, floor: Any, positions: Array) -> Array:
+        moved = floor.onto(positions)
+        if (off := np.hypot(*(moved - positions).T) > _ON_A_WALL * floor.longer).any():
+            k = int(off.argmax())
+            x, y = positions[k] + self.scenario.domain.center
+            raise self.scenario.refuse(
+                f"{self.kind}.start: {off.sum()} of {len(off)} positions lie in a wall or an "
+                f"obstacle, or outside the floor, the first being number {k + 1} at ({x:.10g}, "
+                f"{y:.10g}); move them, in the coordinates of domain.center and domain.map"
+            )
+        return moved
+
+    @cached_property
+    def _area(self) -> Any:
+        if getattr(self.scenario, self.kind).start not in ("uniform", "lattice"):
+            return None
+        shape = self.scenario.shape(f"{self.kind}.area")
+        return None if shape is None else Coordinates.of(self.scenario).shape(shape)
+
+    @property
+    def is_default(self) -> bool:
+        """Whether the scenario leaves it to the walls where these agents start."""
+        return self.given is None and self._area is None
+
+    @cached_property
+    def box(self) -> Box:
+        """Over which a start is laid: the given area, or else all that leads to the goal."""
+        whole = self.grid.box
+        if self._area is None:
+            return self._reachable
+        from continuum import Floor
+
+        try:
+            return (whole if isinstance(whole, Floor) else Floor(*whole.size)).within(self._area)
+        except ValueError:
+            raise self.scenario.refuse(
+                f"{self.kind}.area lies in a wall or an obstacle, or outside the floor; move it, "
+                "in the coordinates of domain.center and domain.map"
+            ) from None
+
+    @cached_property
+    def density(self) -> Array:
+        """Of unit mass. A start at the desired density counts as an even one."""
+        grid, ground = self.grid, getattr(self.box, "ground", None)
+        if self.given is not None:
+            return grid.deposit(self.given, 1.0)
+        if self.box == grid.box:
+            return grid.uniform(1.0)
+        import shapely
+
+        from continuum import Shape
+
+        if self._area is None:
+            share = shapely.contains_xy(ground, *np.moveaxis(grid.anchors, -1, 0)) * (
+                grid.share > 0
+            )
+        else:
+            share = grid.coverage(Shape(ground))
+        if not share.any():
+            return grid.deposit(shapely.get_coordinates(shapely.point_on_surface(ground)), 1.0)
+        return share / grid.integrate(share)
+
+    @property
+    def evened(self) -> Array:
+        """What diffusion alone makes of the start."""
+        return self.grid.rescaled(self.grid.uniform(1.0), self.density)
+
+    def share_cut_off(self) -> float:
+        """Of these agents, that start where no walk leads to the goal."""
+        reachable: Any = self._reachable
+        if reachable == self.grid.box:
+            return 0.0
+        if self.given is not None:
+            return float(1 - reachable.holds(self.given).mean())
+        start: Any = self.box
+        return float(start.ground.difference(reachable.ground).area / start.area)

@@ -1,0 +1,1 @@
+"""Densities and masks on grids."""

@@ -1,0 +1,1 @@
+"""Positions of agents, at one instant or along tracks."""

@@ -1,0 +1,87 @@
+"""What a run takes place on: the box, walls, goal, forbidden ground and planned density."""
+
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from contourpy import contour_generator
+
+from continuum.numerics.arrays import Array
+from herdflow.replay.arrays import Shades
+
+Lines = list[list[float]]
+"""Each is x, y, x, y, … in units of the view's longer side, about its centre."""
+
+
+class Scenery:
+    """The page draws about the centre, since a canvas has too few digits for UTM coordinates."""
+
+    def __init__(self, result: xr.Dataset) -> None:
+        self._result, attrs = result, result.attrs
+        self.box = np.array(attrs["box"], float)
+        self.center = np.array(attrs.get("center", (0, 0)), float)
+        self.view = np.maximum(self.box, attrs.get("arena", 0))
+        self.floor = result.floor.values if "floor" in result else None
+        self._periodic = "wall_x" not in result
+        self._unit = float(self.view.max())
+
+    def packed(self, times: Array) -> dict[str, Any]:
+        arena = self._result.attrs.get("arena")
+        return {
+            "unit": self._unit,
+            "center": self.center.tolist(),
+            "box": self._flat(self.box),
+            "view": self._flat(self.view),
+            "arena": None if arena is None else self._flat(arena),
+            "periodic": self._periodic,
+            "walls": self._rings("wall"),
+            "avoid": self._rings("avoid"),
+            "goal": self._rings("goal_edge") or self._traced_goal(),
+            **self._path(times),
+            **self._plan(times),
+        }
+
+    def _flat(self, lengths: Any) -> list[float]:
+        return np.round(np.ravel(lengths) / self._unit, 7).tolist()
+
+    def _points(self, name: str) -> Array:
+        return np.c_[self._result[f"{name}_x"], self._result[f"{name}_y"]] - self.center
+
+    def _rings(self, name: str) -> Lines:
+        if f"{name}_x" not in self._result:
+            return []
+        corners = self._points(name)
+        rings = np.split(corners, 1 + np.flatnonzero(np.isnan(corners[:, 0])))[:-1]
+        return [self._flat(ring[:-1]) for ring in rings]
+
+    def _traced_goal(self) -> Lines:
+        """Its edge over one period of the torus, or closed along the edge of a walled box."""
+        share = self._result.goal.values
+        level = (float(share.min()) + float(share.max())) / 2
+        share = np.pad(share, (0, 1), "wrap") if self._periodic else np.pad(share, 1)
+        first = 0.5 if self._periodic else -0.5
+        cell = self.box / self._result.goal.shape[::-1]
+        lines: Any = contour_generator(z=share).lines(level)
+        return [self._flat((line + first) * cell - self.box / 2) for line in lines]
+
+    def _path(self, times: Array) -> dict[str, Any]:
+        """The stored goal is at the path's end; `shifts` carry it to where it is in each frame."""
+        if "path_time" not in self._result:
+            return {"path": [], "shifts": None}
+        path = self._points("path")
+        places = np.transpose([np.interp(times, self._result.path_time, along) for along in path.T])
+        return {"path": [self._flat(path)], "shifts": [self._flat(p - path[-1]) for p in places]}
+
+    def _plan(self, times: Array) -> dict[str, Any]:
+        """Each phase that some frame shows. From the deadline on, herders take the steady one."""
+        result = self._result
+        densities, phases = [result.desired_herder_density], np.zeros(len(times), int)
+        if "planned_herder_density" in result:
+            densities = [*result.planned_herder_density, *densities]
+            edges = np.r_[result.phase_start, result.attrs["deadline"]]
+            phases = np.searchsorted(edges[1:], times + 1e-9 * edges[1], "right")
+        shown, phases = np.unique(phases, return_inverse=True)
+        shades = Shades(densities[0].shape, self.floor)
+        for phase in shown:
+            shades.add(densities[phase].values)
+        return {"plan": shades.packed(), "phases": phases.tolist()}

@@ -1,0 +1,1 @@
+"""What all work needs of the process: errors, warnings, progress, memory and threads."""

@@ -1,0 +1,1 @@
+"""All that serves the files of earlier releases."""
