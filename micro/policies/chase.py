@@ -15,20 +15,30 @@ from micro.policies.policy import Policy
 from micro.policies.routes import Routes
 
 _CLEARANCE = 0.4  # kernel lengths from corners, so that targets do not snag at a gate
-_DEPTH = 3  # what a length counts inside the goal, against one outside
-_LEAD = 1.0  # radians that a herder cuts off its way round a stray
+_DEPTH = 3  # a length inside the goal lowers urgency this many times more than one outside
+_LEAD = 1.0  # radians by which a herder aims ahead of itself as it circles a stray
 
 
 class ChasePolicy(Policy):
-    """Each target belongs to its nearest herder, which goes behind the most urgent of its own.
+    """A feedback law in which each herder goes behind a stray and walks it to the goal.
 
-    Urgency is the target's walk to the goal less its distance from the herder, so a herder stays
-    with a stray until another is worth the way. A herder with no stray takes the most urgent
-    target that no other is near to taking. It goes round its target, and not through it.
+    Each target belongs to its nearest herder, which takes the most urgent of its own. Urgency is
+    the target's walk to the goal less its distance from the herder, so a herder stays with a stray
+    until another is worth the way. A herder with no stray takes the most urgent target that the
+    fewest others have claimed. It goes round its target, and stands half a kernel length behind
+    it, or as far as it must for the target to flee at no more than half of `max_speed`.
 
-    `kernel` is the push of one herder. It keeps half a kernel length behind, or as far as it must
-    for the target to flee at half of `max_speed`, which is four times the peak push by default.
-    ShortestPaths are found on the `grid`, round walls and round ground to `avoid`.
+    Args:
+        region: The goal, which may move.
+        grid: The cells on which shortest paths are found. Its box has the walls.
+        kernel: The push of one herder on one target, a speed as a function of their distance.
+        dt: The time between two calls of `velocities`.
+        max_speed: The herders' top speed, in lengths per time. By default, four times the peak
+            of the push.
+        avoid: Ground that the targets' paths go round where they can.
+
+    Attributes:
+        max_speed: The speed that no herder is asked to exceed.
     """
 
     def __init__(
@@ -49,6 +59,19 @@ class ChasePolicy(Policy):
         self._box, self._routes = grid.box, Routes(grid, region, _CLEARANCE * length, avoid)
 
     def velocities(self, herders: Array, targets: Array, time: float) -> Array:
+        """The velocity that takes each herder toward the place behind its stray.
+
+        Args:
+            herders: The herders' positions, of shape (herders, 2).
+            targets: The targets' positions, of shape (targets, 2).
+            time: The time since the start, which says where a moving goal is.
+
+        Returns:
+            Velocities of shape (herders, 2), none faster than `max_speed`.
+
+        Raises:
+            ValueError: If there are no targets.
+        """
         if not len(targets):
             raise ValueError("the chase needs the targets' positions")
         herders, targets, box = as_points(herders), as_points(targets), self._box
@@ -61,7 +84,7 @@ class ChasePolicy(Policy):
 
 @inlined
 def _urgency(herders: Array, h: int, targets: Array, k: int, walk: Array, period: Array) -> float:
-    """A target that no walk brings to the goal has none."""
+    """Target k's walk to the goal less its distance from herder h; -inf if it is walled off."""
     if walk[k] == np.inf:
         return -np.inf
     return min(walk[k], _DEPTH * walk[k]) - math.sqrt(squared(herders, h, targets, k, period))
@@ -77,7 +100,7 @@ def _claim(claims: Array, targets: Array, stray: int, period: Array, within: flo
 def _choose(
     herders: Array, targets: Array, walk: Array, size: Array, period: Array, behind: float
 ) -> Array:
-    """Each herder's target. With it, a herder claims all that are as near to it as it will be."""
+    """The index of each herder's target. A herder also claims those within `behind` of that."""
     owners = nearest_herders(herders, targets, size, period, np.inf)
     chosen, most = np.full(len(herders), -1), np.full(len(herders), -np.inf)
     for k in range(len(targets)):

@@ -1,4 +1,4 @@
-"""The ways that a chase takes: each target's to the goal, and each herder's to its place."""
+"""Shortest paths for the chase: from each target to the goal, and each herder to its place."""
 
 import math
 from collections.abc import Callable
@@ -34,7 +34,7 @@ class Routes:
         self._to_cell: Callable[..., Any] = lru_cache(_KEPT // grid.share.size)(self._walks_to_cell)
 
     def of_targets(self, targets: Array, time: float) -> tuple[Array, Array]:
-        """Each one's walk to the goal, negative inside it, and the direction that leads away."""
+        """Each target's path length to the goal (negative inside), and the opposite direction."""
         walk, outward = self._signed_distance(targets, time)
         if not self._is_open:
             tables, cells = self._to_goal(self._rounded(time)), self._grid.locate(targets)
@@ -50,7 +50,7 @@ class Routes:
         return float(np.interp(round(np.interp(time, times, way)), way, times))
 
     def _walks_to_goal(self, time: float) -> tuple[Array, Array, Array]:
-        """For each cell: its walk, whether that bends, and a place ahead on it."""
+        """For each cell: its path's cost, whether the path bends, and a point further along it."""
         walks, box = self._walks, self._grid.box
         costs, following = walks.into(self._region.at(time))
         straight, outward = self._signed_distance(walks.places, time)
@@ -65,7 +65,7 @@ class Routes:
         return self._walks.to(np.array([cell]))[1]
 
     def of_herders(self, herders: Array, places: Array) -> Array:
-        """Each one's course: straight to its place, or as far toward its walk's next corner."""
+        """Each herder's offset to its place; if a wall is between, turned along the path there."""
         grid, box = self._grid, self._grid.box
         courses = box.offset(places - herders)
         if box.periodic or box.for_herders is not box:
@@ -113,7 +113,7 @@ def _look_ahead(
     cells: Array,
     distance: float,
 ) -> Array:
-    """For each point, the last place in sight on its cell's walk, up to a distance."""
+    """For each point, the farthest cell of its path that is in sight and within `distance`."""
     out = np.empty(points.shape)
     for k in range(len(points)):
         x, y, cell = points[k, 0], points[k, 1], cells[k]
