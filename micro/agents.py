@@ -35,6 +35,17 @@ class FixedStepSimulation(Simulation):
         """Move everything by a step of this length."""
 
     def step(self, until: float) -> bool:
+        """Take one step of `dt`, unless it would end after `until`.
+
+        Args:
+            until: The time not to pass.
+
+        Returns:
+            Whether a step was taken.
+
+        Raises:
+            SimulationError: If a position or velocity is not finite.
+        """
         if self.steps + 1 > until / self.dt + _ROUNDING:
             return False
         self._advance(self.dt)
@@ -43,6 +54,14 @@ class FixedStepSimulation(Simulation):
         return True
 
     def frame(self, time: float) -> Arrays:
+        """Advance to a time and observe.
+
+        Args:
+            time: Any time from the present on. It need not be a multiple of `dt`.
+
+        Returns:
+            What `observe` gives at exactly that time.
+        """
         frame = super().frame(time)
         if time - self.time > _ROUNDING * self.dt:
             state = self.get_state()
@@ -61,9 +80,31 @@ class FixedStepSimulation(Simulation):
 
 
 class AgentSimulation(FixedStepSimulation):
-    """dTₖ = (α Σⱼ f(Tₖ − Hⱼ) + drift) dt + √(2D) dBₖ by Euler–Maruyama, with α = 1/(Nᴴ + Nᵀ).
+    """`dTₖ = (α Σⱼ f(Tₖ − Hⱼ) + drift) dt + √(2D) dBₖ` by Euler–Maruyama, with α = 1/(Nᴴ + Nᵀ).
 
     A flock adds the like sum over the other targets. Walls reflect them.
+
+    Args:
+        box: The torus or floor on which the targets move.
+        model: What they obey: the kernel f, the diffusion D, the drift and the flock.
+        herders: The bodies that push them, such as `PointHerders`.
+        targets: Where they start, (targets, 2).
+        rng: The source of their noise.
+        dt: The length of a step.
+        forces: A function from herders and targets to Σⱼ f(Tₖ − Hⱼ), (targets, 2). By default
+            `default_forces` picks one.
+
+    Raises:
+        ValueError: If `dt` is not positive, or `targets` has another shape.
+
+    Example:
+        >>> from continuum import Box, ExponentialKernel, TargetModel
+        >>> from micro import PointHerders, StandStill
+        >>> box, model = Box(8, 6), TargetModel(ExponentialKernel(0.5), diffusion=0.0)
+        >>> dog = PointHerders(StandStill(), box, [[0.0, 0.0]])
+        >>> run = AgentSimulation(box, model, dog, [[0.1, 0.0]], np.random.default_rng(0))
+        >>> round(float(run.frame(2.0)["target_position"][0, 0]), 2)
+        0.59
     """
 
     def __init__(
@@ -86,9 +127,9 @@ class AgentSimulation(FixedStepSimulation):
         self._drift = np.array(model.drift, dtype=float)
 
     def _advance(self, dt: float) -> None:
-        push, noise = each_on(dt, self._push_and_move_herders, self._draw, len(self.targets))
+        push, noise = each_on(dt, self._push_and_move_herders, self._draw_noise, len(self.targets))
         spread = math.sqrt(2 * self._model.diffusion / dt)
-        _mix(noise, spread, push, self._alpha, self._drift)
+        _to_velocities(noise, spread, push, self._alpha, self._drift)
         moved, finite = self._box.move(self.targets, noise, dt)
         if not finite:
             cause = "a target's position is not finite; the push, drift or diffusion is too large"
@@ -102,24 +143,39 @@ class AgentSimulation(FixedStepSimulation):
         push = self._forces(herders, self.targets)
         return push + self._flock(self.targets, self.targets) if self._flock else push
 
-    def _draw(self, dt: float) -> Array:
+    def _draw_noise(self, dt: float) -> Array:
         return self._rng.standard_normal(self.targets.shape)
 
     def observe(self) -> Arrays:
-        return self.herders.get_state() | {"target_position": self.targets.copy()}
+        """What a frame shows.
+
+        Returns:
+            Copies of `target_position` (targets, 2), and of what the herders show.
+        """
+        return self.herders.observe() | {"target_position": self.targets.copy()}
 
     def get_state(self) -> Arrays:
+        """All that is needed to continue the run to the last bit.
+
+        Returns:
+            Plain arrays by name: the frame, the policy's state, the generator's, and the steps.
+        """
         generator = json.dumps(self._rng.bit_generator.state, default=np.ndarray.tolist)
         return super().get_state() | self.observe() | {"generator": np.array(generator)}
 
     def set_state(self, state: Arrays) -> None:
+        """Go back to a state, of this simulation or an equally built one.
+
+        Args:
+            state: What `get_state` returned.
+        """
         super().set_state(state)
         self.targets = state["target_position"].copy()
         self._rng.bit_generator.state = json.loads(str(state["generator"]))
 
 
 @compiled
-def _mix(noise: Array, spread: float, push: Array, alpha: float, drift: Array) -> None:
+def _to_velocities(noise: Array, spread: float, push: Array, alpha: float, drift: Array) -> None:
     """Turn standard normal noise into each target's mean velocity over the step."""
     for k in range(len(noise)):
         for axis in range(2):

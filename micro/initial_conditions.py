@@ -10,11 +10,35 @@ from continuum.numerics.arrays import Array
 
 
 def uniform(box: Box, count: int, rng: np.random.Generator) -> Array:
+    """Independent positions, equally likely wherever one can stand.
+
+    Args:
+        box: The torus or floor to fill.
+        count: The number of agents.
+        rng: The source of the draws.
+
+    Returns:
+        Positions (count, 2).
+    """
     return box.fill(count, lambda bounds, laid: (rng.random((laid, 2)) - 0.5) * bounds.size)
 
 
 def lattice(box: Box, count: int) -> Array:
-    """Even rows, for any count. A row with one agent more is that much taller, to keep density."""
+    """Evenly spaced rows of agents, for any count.
+
+    A row with one agent more is that much taller, so that the density is the same everywhere.
+
+    Args:
+        box: The torus or floor to fill.
+        count: The number of agents.
+
+    Returns:
+        Positions (count, 2).
+
+    Example:
+        >>> lattice(Box(4, 2), 2).tolist()
+        [[-1.0, 0.0], [1.0, 0.0]]
+    """
     return box.fill(count, _rows)
 
 
@@ -29,7 +53,17 @@ def _rows(box: Box, count: int) -> Array:
 
 
 def sample(grid: Grid, density: Array, count: int, rng: np.random.Generator) -> Array:
-    """Independent draws from a density that is constant within each cell."""
+    """Independent draws from a density that is constant within each cell.
+
+    Args:
+        grid: The cells.
+        density: Its values [ix, iy], of any total mass.
+        count: The number of agents.
+        rng: The source of the draws.
+
+    Returns:
+        Positions (count, 2).
+    """
     masses = grid.masses(density)
     cells = rng.choice(masses.size, count, p=masses.ravel() / masses.sum())
     return grid.point_in(cells, rng.random((count, 2)))

@@ -9,7 +9,7 @@ from continuum.physics.kernels import Kernel
 _GOLDEN = (5**0.5 - 1) / 2
 
 
-def is_faint(forces: Array, error: float) -> bool:
+def exceeds_tolerance(forces: Array, error: float) -> bool:
     """Whether an absolute error is more than 1e-3 of the forces' root mean square."""
     # On a long array vdot wakes BLAS's threads, which then spin in the way of ours.
     squares = np.vdot(forces, forces) if len(forces) < 5000 else np.einsum("ij,ij", forces, forces)
@@ -33,7 +33,7 @@ class SpotCheck:
         error of 1e-4 of the strongest single push on a target passes too.
         """
         error = float(np.linalg.norm(forces[self._chosen] - exact)) / len(exact) ** 0.5
-        if not is_faint(forces, 2.5 * error):
+        if not exceeds_tolerance(forces, 2.5 * error):
             return True
         distances = (np.hypot(*self._box.offset(target - herders).T) for target in self.targets[:8])
         strongest = [abs(self._kernel.push(distance)).max() for distance in distances]

@@ -15,7 +15,22 @@ _FEW_HERDERS = 24
 
 
 def default_forces(kernel: Kernel, box: Box, herders: int) -> Forces:
-    """The direct sum for a cut kernel or few herders, and else the mesh."""
+    """The faster way to Σⱼ f(Tₖ − Hⱼ): the direct sum for few herders or a cut kernel, or the mesh.
+
+    Args:
+        kernel: The push f of one herder.
+        box: The torus or floor.
+        herders: Their number.
+
+    Returns:
+        A function from positions (herders, 2) and (targets, 2) to the push (targets, 2).
+
+    Example:
+        >>> from continuum import ExponentialKernel
+        >>> forces = default_forces(ExponentialKernel(0.5), Box(20, 20), herders=1)
+        >>> round(float(forces([[0.0, 0.0]], [[0.5, 0.0]])[0, 0]), 3)
+        0.368
+    """
     if kernel.rings is not None or (herders <= _FEW_HERDERS and box.longer <= 4 * box.shorter):
         return DirectForces(kernel, box)
     return MeshForces(kernel, box, herders)

@@ -8,7 +8,7 @@ from continuum.domain.box import Box
 from continuum.numerics.arrays import Array
 from continuum.numerics.compiling import compiled, inlined
 from continuum.physics.kernels import Kernel
-from micro.forces.checking import is_faint
+from micro.forces.checking import exceeds_tolerance
 from micro.forces.pairs import nearest_images, tabulate
 from micro.forces.precise_sum import PreciseForces
 from micro.forces.splitting import Blended
@@ -16,15 +16,19 @@ from micro.loops.points import as_points
 from micro.loops.simd import lane, load
 from micro.loops.threads import in_slices
 
-_TAIL = 1e-10  # of the peak: what a push loses by being tabulated, and ended at its reach
+_TRUNCATION = 1e-10  # of the peak: what a push loses by being tabulated, and ended at its reach
 
 
 class DirectForces:
-    """Σⱼ f(Tₖ − Hⱼ), pair by pair.
+    """Σⱼ f(Tₖ − Hⱼ), pair by pair, over the images that the kernel has.
 
-    Tables in single precision serve where they can. `PreciseForces` takes the part of a kernel
-    that holds a jump, or a kink that other images than the nearest feel, and all of a kernel that
-    ends so soon that cell lists are faster. It also corrects a force too faint for the tables.
+    The push is looked up in single-precision tables. A sum in double precision takes over where
+    those fail: near a jump, near a kink that more than the nearest image feels, and when the force
+    is too weak for their rounding. It also takes a kernel so short that cell lists are faster.
+
+    Args:
+        kernel: The push f of one herder.
+        box: The torus or floor.
     """
 
     def __init__(self, kernel: Kernel, box: Box) -> None:
@@ -42,6 +46,15 @@ class DirectForces:
         self._is_long = reach > 10 * box.longer
 
     def __call__(self, herders: Array, targets: Array) -> Array:
+        """The summed push on each target.
+
+        Args:
+            herders: Positions (herders, 2).
+            targets: Positions (targets, 2).
+
+        Returns:
+            Σⱼ f(Tₖ − Hⱼ), of shape (targets, 2).
+        """
         herders, targets = as_points(herders), as_points(targets)
         if self._tables is None:
             return self._precise(herders, targets)
@@ -49,7 +62,7 @@ class DirectForces:
         if self._inner is not None:
             out += self._inner(herders, targets)
         may_correct = not self._is_long or self._precise.is_cheap(len(herders) * len(targets))
-        if may_correct and is_faint(out, self._tables.error * len(herders)):
+        if may_correct and exceeds_tolerance(out, self._tables.error * len(herders)):
             return self._precise.correct(out, herders, targets)
         return out
 
@@ -61,16 +74,16 @@ class _Tables:
     def __init__(self, kernel: Kernel, box: Box) -> None:
         self._box, self._end = box, float(min(kernel.reach, 0.501 * math.hypot(*box.size)))
         self._table = tabulate(kernel, self._end)
-        felt = kernel.rings != 0 and kernel.reach > box.shorter / 2
-        self._far = _tabulate_far(kernel, box) if felt else None
-        self.error = _TAIL * float(abs(self._table).max())  # of one herder's push
+        images_matter = kernel.rings != 0 and kernel.reach > box.shorter / 2
+        self._far = _tabulate_far(kernel, box) if images_matter else None
+        self.error = _TRUNCATION * float(abs(self._table).max())  # of one herder's push
         if self._far is not None:
             self.error += _table_error(self._far, kernel, box)
 
     def __call__(self, herders: Array, targets: Array) -> Array:
         out, work = np.empty(targets.shape), len(herders) * len(targets) // 20
         tables = self._table, self._end, self._far, self._box.size
-        in_slices(_look_up, len(targets), *tables, herders, targets, out, work=work)
+        in_slices(_sum_tables, len(targets), *tables, herders, targets, out, work=work)
         return out
 
 
@@ -95,12 +108,12 @@ def _table_error(table: Array, kernel: Kernel, box: Box) -> float:
     probes = np.stack(np.meshgrid(*(np.linspace(0, n - 1, 12).round() for n in cells)), -1)
     points = ((probes + 0.5) / cells * box.size / 2).reshape(-1, 2)
     found, nothing = np.empty(points.shape), np.zeros((2, 2), np.float32)
-    _look_up(0, len(points), nothing, 1.0, table, box.size, np.zeros((1, 2)), points, found)
+    _sum_tables(0, len(points), nothing, 1.0, table, box.size, np.zeros((1, 2)), points, found)
     return float(abs(found - kernel.far_force(points, box)).max())
 
 
 @compiled
-def _look_up(
+def _sum_tables(
     start: int,
     stop: int,
     near: Array,

@@ -16,7 +16,7 @@ from continuum.numerics.compiling import compiled
 from continuum.numerics.fourier import by_matrices
 from continuum.physics.kernel_profile import SMOOTH
 from continuum.physics.kernels import Kernel
-from micro.forces.checking import SpotCheck, is_faint
+from micro.forces.checking import SpotCheck, exceeds_tolerance
 from micro.forces.direct import DirectForces
 from micro.forces.pairs import NearPairs, add_near
 from micro.forces.precise_sum import PreciseForces
@@ -32,10 +32,10 @@ _GAP_CELLS = 8  # beyond a wall, so that neither a spline nor a near pair wraps 
 _CELLS_PER_HERDER = 3.5
 _FFT_FROM, _FFT_CELLS_PER_HERDER = 1500, 4.5  # herders from which FFTs make a cell cheaper
 _SORT_FROM = 50_000
-_CROWD = 400  # herders within reach of one target
+_MOST_NEIGHBOURS = 400  # herders within reach of one target
 _PATCH_CUTOFFS, _PATCH_PAIRS = 10, 1e6  # a patch's side, and the least work that is worth one
 _MAX_DEPTH = 8
-_EVERY = 2**31
+_NO_LIMIT = 2**31
 _CELLS_TO_A_KINK = 96
 # Numbers of pairs up to which the direct sum is as fast as a mesh with spot checks, is worth
 # taking on suspicion, and is worth taking when the mesh has proved wrong.
@@ -60,6 +60,15 @@ class MeshForces:
 
     A kink, or other detail that the mesh blurs, has such a check at every call. No mesh can
     carry a jump, so a kernel with one is left to the direct sum.
+
+    Args:
+        kernel: The push f of one herder.
+        box: The torus or floor.
+        herders: Their number, which sets the size of the mesh. Any number can be passed later.
+        _depth: How many meshes this one lies within. Leave it at 0.
+
+    Raises:
+        ValueError: If the kernel is cut to rings of images.
     """
 
     def __init__(self, kernel: Kernel, box: Box, herders: int, _depth: int = 0) -> None:
@@ -72,7 +81,7 @@ class MeshForces:
         if self._has_jump:
             return
         neighbours = herders * math.pi * kernel.reach**2 / box.area
-        by_pairs = bool(kinks) and kernel.reach <= box.shorter / 3 and neighbours < _CROWD / 2
+        by_pairs = kinks and kernel.reach <= box.shorter / 3 and neighbours < _MOST_NEIGHBOURS / 2
         if kinks and not by_pairs and kinks[-1] > _CUTOFF_CELLS * spacing:
             spacing = min(spacing, kinks[-1] / _CELLS_TO_A_KINK)
         self._torus = torus = box.torus(_GAP_CELLS * spacing)
@@ -82,19 +91,21 @@ class MeshForces:
         self._short, self._potential = kernel, None
         push = abs(kernel.push(np.linspace(0, min(kernel.reach, box.longer), 4096)))
         peak = float(push.max())
-        self._can_be_faint = _depth == 0 and push.min() < 0.1 * peak
+        self._can_be_weak = _depth == 0 and push.min() < 0.1 * peak
         self._tail = self._rounding = _TAIL * peak
-        self._aliasing, self._blurs = 0.0, False
+        self._aliasing, self._blurs_kernel = 0.0, False
         if by_pairs or kernel.reach <= self._cutoff:
             self._cutoff = kernel.reach
             self._torus = torus = box.torus(1.01 * kernel.reach)
         else:
             self._short = ShortRange(kernel, self._cutoff, float(grid.spacing.max()))
             smooth = LongRange(kernel, self._short)
-            self._potential = box.convolution(smooth, grid, _between_splines, single=True)
-            aliasing, most = 10 * _finest_force(grid, smooth.symbol(grid)), _ALIASING * peak
+            self._potential = box.convolution(smooth, grid, _influence_function, single=True)
+            aliasing, most = 10 * _aliasing_bound(grid, smooth.symbol(grid)), _ALIASING * peak
             self._aliasing = min(aliasing, most)
-            self._blurs = kernel.profile is not SMOOTH and (bool(kinks) or aliasing > _BLUR * most)
+            self._blurs_kernel = kernel.profile is not SMOOTH and (
+                bool(kinks) or aliasing > _BLUR * most
+            )
             self._rounding += _ROUNDING * self._aliasing / _ALIASING
         self._near = NearPairs(self._short, torus, self._cutoff, herders)
         self._tiles = max(1, nx // 32), max(1, ny // 32)
@@ -103,13 +114,22 @@ class MeshForces:
         self._at_once = matrices and (torus.size, *self._near.tables, *matrices)
 
     def __call__(self, herders: Array, targets: Array) -> Array:
+        """The summed push on each target.
+
+        Args:
+            herders: Positions (herders, 2).
+            targets: Positions (targets, 2).
+
+        Returns:
+            Σⱼ f(Tₖ − Hⱼ), of shape (targets, 2).
+        """
         herders, targets = as_points(herders), as_points(targets)
-        if self._has_jump or (self._blurs and len(herders) * len(targets) <= _FEW_PAIRS):
+        if self._has_jump or (self._blurs_kernel and len(herders) * len(targets) <= _FEW_PAIRS):
             return self._direct(herders, targets)
-        is_few = len(herders) <= _CROWD or len(herders) * len(targets) < _PATCH_PAIRS
+        is_few = len(herders) <= _MOST_NEIGHBOURS or len(herders) * len(targets) < _PATCH_PAIRS
         if self._at_once and is_few and len(targets) < MIN_PARALLEL:
             out, most = _sum_at_once(herders, targets, *self._at_once)
-            return self._vetted(out, herders, targets, self._aliasing * most)
+            return self._within_tolerance(out, herders, targets, self._aliasing * most)
         if len(herders) + len(targets) < _SORT_FROM:
             return self._sum(herders, targets)
         (herders, _, _), (targets, places, _) = together(
@@ -122,7 +142,7 @@ class MeshForces:
     def _direct(self) -> DirectForces:
         return DirectForces(self._kernel, self._box)
 
-    def _on_mesh(self, herders: Array, precision: type) -> tuple[Array | None, float, float]:
+    def _long_range(self, herders: Array, precision: type) -> tuple[Array | None, float, float]:
         """The smooth part's potential, and the errors of its forces by aliasing and by the FFT."""
         if self._potential is None:
             return None, 0.0, 0.0
@@ -131,43 +151,49 @@ class MeshForces:
         rounding = _FFT_ROUNDING * float(max(field.max(), -field.min()) / self._grid.spacing.min())
         return field, self._aliasing * counts.item(counts.argmax()), rounding
 
-    def _by_pairs(self, herders: Array, targets: Array) -> Array:
-        """The short part."""
+    def _short_range(self, herders: Array, targets: Array) -> Array:
+        """The short part, summed over near pairs or, where those are many, on finer meshes."""
         out, strips = np.zeros(targets.shape), self._near.arrange(herders)
-        refines = len(herders) > _CROWD and self._depth < _MAX_DEPTH
-        skipped = self._near.add(strips, targets, out, _CROWD if refines else _EVERY)
+        refines = len(herders) > _MOST_NEIGHBOURS and self._depth < _MAX_DEPTH
+        skipped = self._near.add(strips, targets, out, _MOST_NEIGHBOURS if refines else _NO_LIMIT)
         if refines and (crowded := np.flatnonzero(skipped)).size:
-            out[crowded] = self._crowds(herders, strips, targets[crowded], skipped[crowded])
+            out[crowded] = self._in_patches(herders, strips, targets[crowded], skipped[crowded])
         return out
 
     def _sum(self, herders: Array, targets: Array, precision: type = np.float32) -> Array:
         """In single precision, unless its rounding, which an FFT spreads everywhere, would show."""
-        jobs = partial(self._by_pairs, targets=targets), partial(self._on_mesh, precision=precision)
+        jobs = (
+            partial(self._short_range, targets=targets),
+            partial(self._long_range, precision=precision),
+        )
         out, (field, aliasing, rounding) = each_on(herders, *jobs, 4 * len(herders))
         if field is not None:
             gradient_at(self._grid, field, targets, onto=out)
-            if precision is np.float32 and is_faint(out, rounding):
+            if precision is np.float32 and exceeds_tolerance(out, rounding):
                 return self._sum(herders, targets, np.float64)
-        return self._vetted(out, herders, targets, aliasing)
+        return self._within_tolerance(out, herders, targets, aliasing)
 
-    def _vetted(self, out: Array, herders: Array, targets: Array, aliasing: float) -> Array:
+    def _within_tolerance(
+        self, out: Array, herders: Array, targets: Array, aliasing: float
+    ) -> Array:
+        """The forces, or better ones if the error estimates allow 1e-3 of their RMS."""
         if len(herders) * len(targets) <= _CHEAP_PAIRS:
-            if is_faint(out, self._rounding * len(herders) + aliasing):
+            if exceeds_tolerance(out, self._rounding * len(herders) + aliasing):
                 return self._direct(herders, targets)
-        elif self._can_be_faint and is_faint(out, self._tail * len(herders) + aliasing):
-            return self._checked(out, herders, targets)
-        return self._checked(out, herders, targets) if self._blurs else out
+        elif self._can_be_weak and exceeds_tolerance(out, self._tail * len(herders) + aliasing):
+            return self._spot_checked(out, herders, targets)
+        return self._spot_checked(out, herders, targets) if self._blurs_kernel else out
 
-    def _checked(self, forces: Array, herders: Array, targets: Array) -> Array:
+    def _spot_checked(self, forces: Array, herders: Array, targets: Array) -> Array:
         """The forces if the direct sum bears them out on some targets, and else better ones."""
-        check = SpotCheck(self._kernel, self._box, targets, 128 if self._blurs else 16)
+        check = SpotCheck(self._kernel, self._box, targets, 128 if self._blurs_kernel else 16)
         if check.passes(forces, self._direct(herders, check.targets), herders):
             return forces
         if len(herders) * len(targets) <= _AFFORDABLE_PAIRS:
             return self._direct(herders, targets)
         return PreciseForces(*self._box.for_pairs(self._kernel)).correct(forces, herders, targets)
 
-    def _crowds(
+    def _in_patches(
         self, herders: Array, strips: tuple[Array, Array], targets: Array, pairs: Array
     ) -> Array:
         """The short part on targets with many `pairs`, tile by tile, whichever way is cheaper."""
@@ -182,7 +208,7 @@ class MeshForces:
         for tile in np.flatnonzero(np.diff(starts)):
             own = slice(starts[tile], starts[tile + 1])
             if cost[own].sum() < _PATCH_PAIRS:
-                self._near.add(strips, targets[own], out[own], _EVERY)
+                self._near.add(strips, targets[own], out[own], _NO_LIMIT)
                 continue
             i, j = divmod(int(tile), ny)
             centre = (np.array([i + 0.5, j + 0.5]) / tiles - 0.5) * box.size
@@ -222,19 +248,19 @@ def _sum_at_once(
     out, skipped = np.zeros(targets.shape), np.empty(0, np.int32)
     sample(0, len(targets), pad(by_matrices(counts, *matrices)[0]), None, targets, size, out)
     strips = arrange(herders, layout)
-    add_near(0, len(targets), strips, (layout, table, scale), targets, _EVERY, out, skipped)
+    add_near(0, len(targets), strips, (layout, table, scale), targets, _NO_LIMIT, out, skipped)
     most = 0.0
     for count in counts.ravel():
         most = count if count > most else most
     return out, most
 
 
-def _between_splines(symbol: Array, grid: Grid) -> Array:
+def _influence_function(symbol: Array, grid: Grid) -> Array:
     """From spread counts to the field whose sampled gradient is the force."""
     return -symbol * sharpening(grid) ** 2 / grid.cell_area
 
 
-def _finest_force(grid: Grid, symbol: Array) -> float:
+def _aliasing_bound(grid: Grid, symbol: Array) -> float:
     """A bound on one herder's push through the top quarter of wave numbers, which alias most."""
     (qx, qy), (hx, hy) = grid.wave_vectors, grid.spacing
     finest = np.maximum(abs(qx) * hx, qy * hy) > 0.75 * np.pi

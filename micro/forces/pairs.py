@@ -79,6 +79,7 @@ def add_near(
     out: Array,
     skipped: Array,
 ) -> None:
+    """`NearPairs.add` for the targets from `start` to `stop`."""
     (columns, starts), (layout, table, scale) = strips, tables
     runs, places, second = np.empty((_BATCH, 2), np.int64), np.empty((_BATCH, 2)), columns.shape[1]
     for begin in range(start, stop, _BATCH):

@@ -109,14 +109,14 @@ def _cell_lists(herders: Array, box: Box, cells: Array) -> tuple[Array, Array]:
 
 
 @inlined
-def _span(x: float, within: float, side: float, cells: int) -> tuple[int, int]:
+def _cell_range(x: float, within: float, side: float, cells: int) -> tuple[int, int]:
     """The cells within a distance of x, as a range that runs on into the box's images."""
     middle, half = (x / side + 0.5) * cells, within / side * cells + 1e-9
     return math.floor(middle - half), math.floor(middle + half) + 1
 
 
 @inlined
-def _look_up(edges: Array, table: Array, distance: float) -> float:
+def _interpolate(edges: Array, table: Array, distance: float) -> float:
     piece, steps = 0, table.shape[1] - 1
     while piece < len(table) - 1 and distance >= edges[piece + 1]:
         piece += 1
@@ -146,7 +146,10 @@ def _sum_cells(
         x, y, fx, fy = targets[k, 0], targets[k, 1], 0.0, 0.0
         if math.isnan(x + y):
             continue
-        (left, right), (bottom, top) = _span(x, wide, size[0], nx), _span(y, tall, size[1], ny)
+        (left, right), (bottom, top) = (
+            _cell_range(x, wide, size[0], nx),
+            _cell_range(y, tall, size[1], ny),
+        )
         for column in range(left, right):
             for image in range(bottom // ny, (top - 1) // ny + 1):
                 first = starts[column % nx * ny + max(bottom - image * ny, 0)]
@@ -158,6 +161,6 @@ def _sum_cells(
                     square = dx * dx + dy * dy
                     if 0 < square < end * end and -wide <= dx < wide and -tall <= dy < tall:
                         distance = math.sqrt(square)
-                        weight = _look_up(edges, table, distance) / distance
+                        weight = _interpolate(edges, table, distance) / distance
                         fx, fy = fx + weight * dx, fy + weight * dy
         out[k, 0], out[k, 1] = fx, fy

@@ -36,27 +36,27 @@ def nearest_herders(
 ) -> Array:
     """Each target's nearest herder `within` a distance, or -1."""
     width, height = min(period[0], 4 * size[0]), min(period[1], 4 * size[1])
-    reach, stretch = min(within, width + height) * 2.0**32 / width, np.float32(height / width)
-    rivals = _columns(herders, width, height, 5 * len(herders))
+    reach, aspect = min(within, width + height) * 2.0**32 / width, np.float32(height / width)
+    candidates = _columns(herders, width, height, 5 * len(herders))
     points = _columns(targets, width, height, len(targets) + LANES)
     owners, squares = np.empty(len(targets), np.int64), np.empty(len(herders), np.float32)
-    parts, waiting = np.empty((_MOST_HALVINGS, 4), np.int64), 0  # ranges of points and of rivals
+    parts, waiting = np.empty((_MOST_HALVINGS, 4), np.int64), 0  # ranges of points, of candidates
     start, stop, first, last = 0, len(targets), 0, len(herders)
-    is_crowd = len(targets) * len(herders) > _FEW_PAIRS
+    is_large = len(targets) * len(herders) > _FEW_PAIRS
     while True:
-        if is_crowd and last - first > _FEW_HERDERS:
+        if is_large and last - first > _FEW_HERDERS:
             x, wide = _extent(points[0, start:stop])
             y, tall = _extent(points[1, start:stop])
-            if 2 * last - first <= rivals.shape[1]:
-                radius = math.hypot(wide, tall * stretch) / 2 + 2
-                first, last = _sift(rivals, first, last, x, y, stretch, radius, reach, squares)
+            if 2 * last - first <= candidates.shape[1]:
+                radius = math.hypot(wide, tall * aspect) / 2 + 2
+                first, last = _prune(candidates, first, last, x, y, aspect, radius, reach, squares)
             if stop - start > _FEW_TARGETS and wide + tall > 0:
-                axis = int(tall * stretch > wide)
-                middle = _halve(points, start, stop, axis, y if axis else x)
+                axis = int(tall * aspect > wide)
+                middle = _partition(points, start, stop, axis, y if axis else x)
                 part, waiting = parts[waiting], waiting + 1
                 part[0], part[1], part[2], part[3], stop = middle, stop, first, last, middle
                 continue
-        _try_all(points, start, stop, rivals, first, last, stretch, reach, owners)
+        _try_all(points, start, stop, candidates, first, last, aspect, reach, owners)
         if not waiting:
             return owners
         part, waiting = parts[waiting - 1], waiting - 1
@@ -65,6 +65,7 @@ def nearest_herders(
 
 @inlined
 def _columns(points: Array, width: float, height: float, room: int) -> Array:
+    """Rows x, y and index, with coordinates scaled so that 2³² is one period."""
     out, per_x, per_y = np.empty((3, room), np.int32), 2.0**32 / width, 2.0**32 / height
     for k in range(len(points)):
         out[0, k], out[1, k] = np.int64(points[k, 0] * per_x), np.int64(points[k, 1] * per_y)
@@ -82,22 +83,22 @@ def _extent(values: Array) -> tuple[int, int]:
 
 
 @inlined
-def _sift(
-    rivals: Array,
+def _prune(
+    candidates: Array,
     first: int,
     last: int,
     x: int,
     y: int,
-    stretch: Any,
+    aspect: Any,
     radius: float,
     reach: float,
     squares: Array,
 ) -> tuple[int, int]:
-    """Append those of a range that can be nearest to some point of a disc, and give their range."""
-    xs, ys, names = rivals[0, first:], rivals[1, first:], rivals[2, first:]
+    """Copy the candidates that could be nearest to a point of a disc, and give their new range."""
+    xs, ys, indices = candidates[0, first:], candidates[1, first:], candidates[2, first:]
     bits, least = squares.view(np.int32), np.int32(2**31 - 1)  # integers compare faster
     for h in range(last - first):
-        dx, dy = np.float32(np.int32(xs[h] - x)), np.float32(np.int32(ys[h] - y)) * stretch
+        dx, dy = np.float32(np.int32(xs[h] - x)), np.float32(np.int32(ys[h] - y)) * aspect
         squares[h] = dx * dx + dy * dy
     for h in range(last - first):
         least = min(least, bits[h])
@@ -105,21 +106,21 @@ def _sift(
     limit, end = np.float32(1.0001 * (min(nearest + radius, reach) + radius) ** 2), last - first
     for h in range(last - first):
         at = np.uint64(end)
-        xs[at], ys[at], names[at] = xs[h], ys[h], names[h]
+        xs[at], ys[at], indices[at] = xs[h], ys[h], indices[h]
         end += squares[h] <= limit
     return last, first + end
 
 
 @inlined
-def _halve(points: Array, start: int, stop: int, axis: int, middle: int) -> int:
-    """Put the points up to the middle first, and give the place of the next."""
-    keys, others, names = points[axis, start:], points[1 - axis, start:], points[2, start:]
+def _partition(points: Array, start: int, stop: int, axis: int, middle: int) -> int:
+    """Put the points up to `middle` first, and give the index of the first beyond it."""
+    keys, others, indices = points[axis, start:], points[1 - axis, start:], points[2, start:]
     lower = 0
     for k in range(stop - start):
         at, key = np.uint64(lower), keys[k]
         keys[k], keys[at] = keys[at], key
         others[k], others[at] = others[at], others[k]
-        names[k], names[at] = names[at], names[k]
+        indices[k], indices[at] = indices[at], indices[k]
         lower += key <= middle
     return start + lower
 
@@ -129,22 +130,23 @@ def _try_all(
     points: Array,
     start: int,
     stop: int,
-    rivals: Array,
+    candidates: Array,
     first: int,
     last: int,
-    stretch: Any,
+    aspect: Any,
     reach: float,
     owners: Array,
 ) -> None:
-    xs, ys, second = rivals[0, first:last], rivals[1, first:last], points.shape[1]
+    """Set `owners` for a range of points, by trying every candidate in a range."""
+    xs, ys, second = candidates[0, first:last], candidates[1, first:last], points.shape[1]
     for at in range(start, stop, LANES):
         best, turn = single(repeat(reach * reach)), single(repeat(-1.0))
         nearest = turn
         for h in range(len(xs)):
-            dx, dy = apart(points, at, xs[h]), apart(points, second + at, ys[h]) * stretch
+            dx, dy = apart(points, at, xs[h]), apart(points, second + at, ys[h]) * aspect
             square, turn = dx * dx + dy * dy, turn + 1
             nearest = where_less(square, best, turn, nearest)
             best = where_less(square, best, square, best)
         for k in range(min(LANES, stop - at)):
             found = int(lane(nearest, k))
-            owners[points[2, at + k]] = rivals[2, first + found] if found >= 0 else -1
+            owners[points[2, at + k]] = candidates[2, first + found] if found >= 0 else -1

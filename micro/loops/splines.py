@@ -91,6 +91,7 @@ def _weights(pieces: Array, fraction: float) -> tuple:
 
 @compiled
 def spread_on(points: Array, nx: int, ny: int, size: Array) -> Array:
+    """`spread` for compiled code, on nx by ny cells over a box of this size."""
     stride = ny + ORDER
     padded = np.zeros((nx + ORDER, stride))
     first, past = np.empty((2, _BATCH), np.int32), np.empty((2, _BATCH))
@@ -139,6 +140,7 @@ def sample(
     size: Array,
     out: Array,
 ) -> None:
+    """Add the gradient of a `pad`ded field to `out`, for the points from `start` to `stop`."""
     nx, ny, stride = padded.shape[0] - ORDER, padded.shape[1] - ORDER, padded.shape[1]
     first, past = np.empty((2, _BATCH), np.int32), np.empty((2, _BATCH), np.float32)
     # For each point: weights and slopes along x, then along y. A pass of their own keeps both

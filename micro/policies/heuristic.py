@@ -15,12 +15,25 @@ from micro.policies.policy import Policy
 class HeuristicPolicy(Policy):
     """Each herder chases one target: uᵢ = gain · (T + offset · n − Hᵢ), n away from the goal.
 
-    Of the targets within `sensing` that are nearer to it than to any other herder, it picks the
-    one farthest from the goal. With none in sight it returns to the goal's edge, at a speed of
-    `gain` times its distance from there. Distances are straight, whatever walls there are.
+    A herder looks at the targets within `sensing` that are nearer to it than to any other herder,
+    and picks the one farthest from the goal. If there is none it returns to the goal's edge.
+    Distances are straight, whatever walls there are.
 
-    As it was published, the rule is `local`: a herder gives way only to herders that it sees. It
-    also has a `return_speed`, which is the top speed.
+    Args:
+        region: The goal.
+        box: The torus or floor.
+        sensing: How far a herder sees, a length.
+        gain: The rate at which it closes in, per time.
+        offset: How far behind its target it aims, a length.
+        local: Whether it gives way only to herders that it sees, as in the published rule.
+        return_speed: The speed at which it returns, as in the published rule. By default that is
+            `gain` times its distance from the goal.
+
+    Example:
+        >>> from continuum import Box, Disc
+        >>> rule = HeuristicPolicy(Disc((0, 0), 1), Box(10, 10), sensing=3, gain=2, offset=0.5)
+        >>> rule.velocities(np.array([[2.0, 0]]), np.array([[4.0, 0]]), 0.0).tolist()
+        [[5.0, 0.0]]
     """
 
     def __init__(
@@ -39,6 +52,16 @@ class HeuristicPolicy(Policy):
         self._numbers = np.array([*box.period, gain, offset, return_speed or 0], dtype=float)
 
     def velocities(self, herders: Array, targets: Array, time: float) -> Array:
+        """The velocity of each herder under the rule.
+
+        Args:
+            herders: Positions (herders, 2).
+            targets: Positions (targets, 2).
+            time: Tells where a moving goal is.
+
+        Returns:
+            Velocities (herders, 2), in length per time.
+        """
         herders, targets = as_points(herders), as_points(targets)
         distance, outward = self._signed_distance(targets, time)
         chosen = self._choose(herders, targets, distance, self._view)
@@ -62,16 +85,18 @@ def _choose(herders: Array, targets: Array, distance: Array, view: Array) -> Arr
 def _choose_by_sight(herders: Array, targets: Array, distance: Array, view: Array) -> Array:
     chosen, seen = np.full(len(herders), -1), np.empty(len(herders), np.int64)
     for h in range(len(herders)):
-        rivals = 0
+        neighbours = 0
         for other in range(len(herders)):
-            seen[rivals] = other
-            rivals += other != h and squared(herders, h, herders, other, view[2:4]) <= view[4] ** 2
+            seen[neighbours] = other
+            neighbours += (
+                other != h and squared(herders, h, herders, other, view[2:4]) <= view[4] ** 2
+            )
         for k in range(len(targets)):
             if chosen[h] >= 0 and distance[k] <= distance[chosen[h]]:
                 continue
             own = squared(herders, h, targets, k, view[2:4])
             is_mine = own <= view[4] ** 2
-            for other in seen[: rivals if is_mine else 0]:
+            for other in seen[: neighbours if is_mine else 0]:
                 is_mine &= own <= squared(herders, other, targets, k, view[2:4])
             chosen[h] = k if is_mine else chosen[h]
     return chosen
@@ -89,11 +114,11 @@ def _steer(
 ) -> Array:
     out, gain, offset, return_speed = np.empty(herders.shape), numbers[2], numbers[3], numbers[4]
     for h in range(len(herders)):
-        prey = chosen[h]
+        target = chosen[h]
         for axis in range(2):
-            if prey >= 0:
-                course = shortest(targets[prey, axis] - herders[h, axis], numbers[axis])
-                out[h, axis] = gain * (course + offset * outward[prey, axis])
+            if target >= 0:
+                course = shortest(targets[target, axis] - herders[h, axis], numbers[axis])
+                out[h, axis] = gain * (course + offset * outward[target, axis])
             else:
                 speed = return_speed * (away[h] > 0) if return_speed else gain * max(away[h], 0.0)
                 out[h, axis] = -speed * homeward[h, axis]

@@ -5,20 +5,72 @@ from abc import ABC, abstractmethod
 import numpy as np
 
 from continuum.numerics.arrays import Array
+from continuum.simulation import Arrays
 
 
 class Policy(ABC):
-    """A control law for agents. A policy of your own needs only `velocities`.
+    """A control law for agents: uᵢ from where everyone is. Your own needs only `velocities`.
 
-    It may be asked twice for one instant, and is not part of a checkpoint, so it should keep
-    no state of its own.
+    A simulation calls `velocities` once at the start of each step, with that step's time; robots
+    call it once in each of their periods. A frame that falls between two steps is made by a
+    shorter step, which is then taken back: `get_state`, `velocities`, `set_state`. The full step
+    that follows calls `velocities` again, with the same arguments.
+
+    So a policy that remembers anything, such as a plan or a generator, must put all of it in
+    `get_state`. Its run then depends neither on `run.save_every` nor on being resumed. A cache
+    that only saves work may stay out of the state.
+
+    Example:
+        >>> import numpy as np
+        >>> class ToTheFlock(Policy):
+        ...     def velocities(self, herders, targets, time):
+        ...         return targets.mean(0) - herders
+        >>> ToTheFlock().velocities(np.zeros((1, 2)), np.array([[1.0, 0], [3, 2]]), 0.0)
+        array([[2., 1.]])
     """
 
     @abstractmethod
     def velocities(self, herders: Array, targets: Array, time: float) -> Array:
-        """uᵢ of shape (herders, 2), from positions (n, 2) that must not be changed."""
+        """The velocity uᵢ that each herder should have.
+
+        Args:
+            herders: Positions (herders, 2), which must not be changed.
+            targets: Positions (targets, 2), which must not be changed.
+            time: The time since the start of the run.
+
+        Returns:
+            Velocities (herders, 2), in length per time.
+        """
+
+    def get_state(self) -> Arrays:
+        """All that the policy remembers from earlier calls; by default nothing.
+
+        Returns:
+            Arrays of numbers or text, by name. Later calls of `velocities` must not change them.
+        """
+        return {}
+
+    def set_state(self, state: Arrays) -> None:  # noqa: B027
+        """Go back to a state, of this policy or an equally built one.
+
+        Args:
+            state: What `get_state` returned. From a checkpoint that holds nothing of the policy,
+                it is what `get_state` returned before the first step.
+        """
 
 
 class StandStill(Policy):
+    """uᵢ = 0: the herders stay where they are."""
+
     def velocities(self, herders: Array, targets: Array, time: float) -> Array:
+        """Zeros (herders, 2).
+
+        Args:
+            herders: Positions (herders, 2).
+            targets: Not used.
+            time: Not used.
+
+        Returns:
+            Zeros of the shape of `herders`.
+        """
         return np.zeros(herders.shape)

@@ -19,27 +19,37 @@ negative inside the wall, and a vector that leads into the wall."""
 _WHEEL_MARGIN = 1 - 1e-6
 _CUSHION = 0.03  # steering keeps this share of the safety distance clear of the barriers
 _SLACK = 1e-6  # metres
-_WALLS = np.array([1, 1j, -1, -1j])  # outward normals; here x + iy stands for the vector (x, y)
+_NORMALS = np.array([1, 1j, -1, -1j])  # outward normals; here x + iy stands for the vector (x, y)
 
 
 @dataclass(frozen=True)
 class Robots:
-    """An arena about the origin, and the robots in it. The defaults are the Robotarium's."""
+    """An arena about the origin, and the robots in it. The defaults are the Robotarium's.
+
+    Args:
+        arena: Its width and height, in metres.
+        diameter: Of a robot, in metres.
+        max_speed: The top speed v, in m/s.
+        max_turn_rate: The top rate of turning ω, in rad/s. Each wheel has a limit, so
+            `|v|/max_speed + |ω|/max_turn_rate ≤ 1`.
+        period: Seconds between commands.
+        lookahead: How far ahead of the axle the steered point lies, in metres.
+        collision_distance: Robots collide if their axle centres, or their fronts, are this near.
+        collision_offset: How far ahead of the axle the front lies, in metres.
+        safety_distance: How far apart the barriers keep those points, in metres.
+        barrier_rate: A gap to that distance, or to a wall, closes no faster than exp(−rate·t).
+    """
 
     arena: tuple[float, float] = (3.2, 2.0)
     diameter: float = 0.11
     max_speed: float = 0.2
     max_turn_rate: float = 3.636
-    """Each wheel has a limit, so |v|/max_speed + |ω|/max_turn_rate ≤ 1."""
     period: float = 0.033
     lookahead: float = 0.05
-    """The point that is steered lies this far ahead of the axle."""
     collision_distance: float = 0.135
     collision_offset: float = 0.025
-    """Collisions count between axle centres, and between points this far ahead of them."""
     safety_distance: float = 0.15
     barrier_rate: float = 3.0
-    """A gap to the safety distance, or to a wall, closes no faster than exp(−rate·t)."""
 
 
 def drive(poses: np.ndarray, commands: np.ndarray, dt: float) -> np.ndarray:
@@ -70,16 +80,20 @@ def separations(points: np.ndarray) -> np.ndarray:
 
 
 def _deflect(
-    velocities: np.ndarray, who: np.ndarray, toward: np.ndarray, room: np.ndarray, moves: np.ndarray
+    velocities: np.ndarray,
+    robot: np.ndarray,
+    toward: np.ndarray,
+    room: np.ndarray,
+    moves: np.ndarray,
 ) -> np.ndarray:
-    """Velocities that slide past obstacles: robot `who` may move `toward` one at speed `room`.
+    """Velocities that slide past obstacles: each `robot` may move `toward` one at speed `room`.
 
     Barriers alone would only brake a robot that faces an obstacle, since it cannot move sideways.
     Each robot gives up its excess. If the obstacle `moves`, it also bears right by as much, so
     two that meet pass each other. Of several obstacles, the worst weighs most.
     """
-    excess = np.maximum((velocities[who] / toward).real - room, 0)
-    weights = (who == np.arange(len(velocities))[:, None]) * excess**8
+    excess = np.maximum((velocities[robot] / toward).real - room, 0)
+    weights = (robot == np.arange(len(velocities))[:, None]) * excess**8
     return velocities - weights @ (excess * toward * (1 + 1j * moves)) / (weights.sum(1) + 1e-300)
 
 
@@ -102,10 +116,10 @@ class SafetyFilter:
         self._offsets = np.array([[0], [robots.collision_offset]])
         # How each wheel moves the axle's centre and the front, in the robot's own frame.
         forward, turning = self._from_wheels / robots.max_speed
-        self._levers = forward + 1j * self._offsets * turning
-        self._room = np.tile(robots.arena, 2) / 2
+        self._jacobians = forward + 1j * self._offsets * turning
+        self._half_arena = np.tile(robots.arena, 2) / 2
         fastest = max(robots.max_speed, robots.collision_offset * robots.max_turn_rate)
-        self._horizon = fastest / robots.barrier_rate + _CUSHION * robots.safety_distance
+        self._barrier_range = fastest / robots.barrier_rate + _CUSHION * robots.safety_distance
 
     def __call__(self, poses: np.ndarray, velocities: np.ndarray) -> np.ndarray:
         if np.isfinite(poses).all() and np.isfinite(velocities).all():
@@ -118,25 +132,31 @@ class SafetyFilter:
         return np.zeros((len(poses), 2))
 
     def _safe_wheels(self, poses: np.ndarray, velocities: np.ndarray) -> np.ndarray | None:
+        """The wheel speeds nearest to the wanted ones that satisfy every barrier, or None."""
         robots, count, ahead = self.robots, len(poses), np.exp(1j * poses[:, 2])
-        gaps, index, point, toward = self._gaps(self._points(poses, ahead))
-        who, per_gap = point % count, robots.barrier_rate / robots.max_speed
+        gaps, row, point, toward = self._gaps(self._points(poses, ahead))
+        robot, rate = point % count, robots.barrier_rate / robots.max_speed
         velocities = velocities / np.maximum(abs(velocities), robots.max_speed)
-        sharing = np.bincount(index)[index]
-        room = per_gap * (gaps[index] - _CUSHION * robots.safety_distance) / sharing
-        velocities = _deflect(velocities, who, toward, room, sharing == 2)
+        parties = np.bincount(row)[row]
+        # Steering aims for n · ṗ ≤ barrier_rate · (h − cushion), of which two robots get half each.
+        room = rate * (gaps[row] - _CUSHION * robots.safety_distance) / parties
+        velocities = _deflect(velocities, robot, toward, room, parties == 2)
         wanted = self._steer(robots.max_speed * velocities / ahead)
 
-        # A row times the wheel speeds is the share of the top speed at which its gap closes.
+        # Each gap h has one row, the barrier −dh/dt ≤ barrier_rate · h, divided by max_speed.
+        # With n the unit vector across the gap from the point p, and ṗ linear in the wheel speeds:
+        #   between robots, h = |q − p| − safety_distance:  n · (ṗ − q̇) ≤ barrier_rate · h
+        #   at a wall, h = distance − diameter/2:           n · ṗ ≤ barrier_rate · h
         blocks = np.zeros((len(gaps), count, 2))
-        blocks[index, who] = ((ahead[who] / toward)[:, None] * self._levers[point // count]).real
+        jacobians = self._jacobians[point // count]
+        blocks[row, robot] = ((ahead[robot] / toward)[:, None] * jacobians).real
         rows = blocks.reshape(len(gaps), 2 * count)
-        if (rows @ wanted.ravel() <= per_gap * gaps).all():
+        if (rows @ wanted.ravel() <= rate * gaps).all():
             return wanted
         cost = (np.eye(count)[:, None, :, None] * self._cost[:, None]).reshape(2 * count, -1)
-        # Robots that are too near should back off; if they cannot, they must come no nearer.
+        # Where h < 0 the row makes robots back off. If they cannot, ask only −dh/dt ≤ 0.
         for allowed in (gaps, np.maximum(gaps, _SLACK)):
-            wheels = self._solve(cost, -cost @ wanted.ravel(), rows, per_gap * allowed)
+            wheels = self._solve(cost, -cost @ wanted.ravel(), rows, rate * allowed)
             if wheels is not None and np.isfinite(wheels).all():
                 return wheels.reshape(-1, 2).clip(-1, 1)
         return None
@@ -151,31 +171,32 @@ class SafetyFilter:
         return (_complex(poses) + self._offsets * ahead).ravel()
 
     def _gaps(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
-        """The gaps, between robots and to walls, that are narrow enough to bind.
+        """The gaps h, between robots and to walls, that are narrow enough to bind.
 
-        Also, for each point that bounds one: the gap's index, its own, and the way across.
+        A gap has one point at a wall, and two between robots. For each such point this also gives
+        the row of its gap, its index among `points`, and the unit vector n across the gap.
         """
         robots, (first, second) = self.robots, _pairs(len(points) // 2, 2)
         apart = points[second] - points[first]
         distance = abs(apart)
-        near = np.flatnonzero(distance < robots.safety_distance + 2 * self._horizon)
+        near = np.flatnonzero(distance < robots.safety_distance + 2 * self._barrier_range)
         way = np.exp(1j * np.angle(apart[near]))
         walled, clearance, to_wall = self._near_walls(points)
         gaps = np.concatenate([distance[near] - robots.safety_distance, clearance])
-        index = np.concatenate([np.arange(len(gaps)), np.arange(len(near))])
+        row = np.concatenate([np.arange(len(gaps)), np.arange(len(near))])
         point = np.concatenate([first[near], walled, second[near]])
-        return gaps, index, point, np.concatenate([way, to_wall, -way])
+        return gaps, row, point, np.concatenate([way, to_wall, -way])
 
     def _near_walls(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """For each wall that may bind: the point's index, the gap, and the way across it."""
         radius = self.robots.diameter / 2
         if self._walls:
             rows = points.view(float).reshape(-1, 2)
-            walled, distance, ways = self._walls(rows, radius + self._horizon)
+            walled, distance, ways = self._walls(rows, radius + self._barrier_range)
             return walled, distance - radius, np.exp(1j * np.angle(_complex(ways)))
-        clearance = self._room - radius - (points[:, None] / _WALLS).real
-        walled, wall = np.nonzero(clearance < self._horizon)
-        return walled, clearance[walled, wall], _WALLS[wall]
+        clearance = self._half_arena - radius - (points[:, None] / _NORMALS).real
+        walled, wall = np.nonzero(clearance < self._barrier_range)
+        return walled, clearance[walled, wall], _NORMALS[wall]
 
     def _harmless(self, before: np.ndarray, after: np.ndarray) -> bool:
         """Whether a step neither causes nor deepens a collision or a trip outside the arena."""
@@ -190,4 +211,4 @@ class SafetyFilter:
         points = self._points(poses, np.exp(1j * poses[:, 2]))
         first, second = _pairs(len(poses), 2)
         apart = abs(points[first] - points[second]) - self.robots.collision_distance
-        return np.concatenate([apart, (self._room[:2] - abs(poses[:, :2])).ravel()])
+        return np.concatenate([apart, (self._half_arena[:2] - abs(poses[:, :2])).ravel()])

@@ -1,5 +1,6 @@
 import io
 import threading
+from types import SimpleNamespace
 
 import numba
 import numpy as np
@@ -13,6 +14,8 @@ from micro import (
     HeuristicPolicy,
     PointHerders,
     Policy,
+    RobotController,
+    RobotHerders,
     StandStill,
     default_forces,
     uniform,
@@ -123,6 +126,55 @@ def test_a_run_resumed_from_a_file_is_identical(bits):
     resumed.set_state(dict(np.load(file, allow_pickle=False)))
     assert resumed.time == unbroken.time
     np.testing.assert_equal(resumed.frame(2), unbroken.frame(2))
+
+
+class Counting(Policy):
+    """Its speed grows with each call, and it changes its state in place."""
+
+    def __init__(self):
+        self._calls = np.zeros(1)
+
+    def velocities(self, herders, targets, time):
+        self._calls += 1
+        return np.tile([0.01, -0.02], (len(herders), 1)) * self._calls
+
+    def get_state(self):
+        return {"calls": self._calls}
+
+    def set_state(self, state):
+        self._calls = state["calls"]
+
+
+def counting(on_wheels):
+    if not on_wheels:
+        return simulate(policy=Counting())
+    robots = RobotHerders(RobotController(Counting(), BOX), [[0, 0, 0], [0.5, 0, 1]])
+    rng = np.random.default_rng(0)
+    return AgentSimulation(BOX, TargetModel(KERNEL, 0.01), robots, uniform(BOX, 5, rng), rng, 0.07)
+
+
+@pytest.mark.parametrize("on_wheels", [False, True])
+def test_a_policys_state_survives_frames_and_checkpoints(on_wheels):
+    once, often, resumed = (counting(on_wheels) for _ in range(3))
+    for time in np.arange(0, 0.5, 0.03):
+        assert "policy_calls" not in often.frame(time)
+    resumed.set_state(often.get_state())
+    np.testing.assert_equal(resumed.frame(1), once.frame(1))
+    np.testing.assert_equal(often.frame(1), once.frame(1))
+
+
+def test_a_policy_starts_afresh_from_a_checkpoint_without_its_state():
+    simulation = counting(on_wheels=False)
+    simulation.frame(1)
+    state = simulation.get_state()
+    assert state.pop("policy_calls") == 14
+    simulation.set_state(state)
+    assert simulation.get_state()["policy_calls"] == 0
+
+
+def test_any_object_with_velocities_is_a_policy():
+    plain = SimpleNamespace(velocities=CHASE.velocities)
+    np.testing.assert_equal(simulate(policy=plain).frame(0.3), simulate().frame(0.3))
 
 
 def test_the_seed_decides_the_run():
