@@ -1,4 +1,4 @@
-"""What the bounds take for granted. Each function names the first premise that is not met."""
+"""What the bounds take for granted. Each function names the first assumption that is not met."""
 
 import numpy as np
 
@@ -11,7 +11,7 @@ from continuum.physics.model import TargetModel
 NOISE = 1e-9
 
 
-def of_law(design: Design, law: ControlLaw | None, herders: Array) -> str | None:
+def unmet_by_herders(design: Design, law: ControlLaw | None, herders: Array) -> str | None:
     """What keeps the herders from following the law. |u| only falls, so the start decides."""
     if law is None:
         return "it needs the continuification law, and these herders stand still"
@@ -26,7 +26,7 @@ def of_law(design: Design, law: ControlLaw | None, herders: Array) -> str | None
     return None
 
 
-def of_targets(design: Design, model: TargetModel | None, targets: Array) -> str | None:
+def unmet_by_targets(design: Design, model: TargetModel | None, targets: Array) -> str | None:
     grid, desired = design.grid, design.target_density
     if design.flock or (model and model.flock):
         return "it does not apply to a flock, whose targets push each other"

@@ -24,16 +24,35 @@ class Deviation:
 
 
 def smoothed(estimate: DensityEstimate, frame: Arrays) -> Array:
-    """A frame of densities as the estimate would see it: [kind, ix, iy] on its mesh."""
+    """A frame of densities as the estimate would see it: Gσ∗ρ for each kind.
+
+    Args:
+        estimate: Gives the Gaussian and the mesh.
+        frame: Holds `herder_density` and `target_density`, [ix, iy] on any grid over the box.
+
+    Returns:
+        [kind, ix, iy] on the estimate's mesh, herders first.
+    """
     return np.stack([estimate.of(kind).expected(frame[f"{kind}_density"]) for kind in KINDS])
 
 
 def deviation(
     estimate: DensityEstimate, frames: Iterable[Arrays], continuum: Iterable[Array]
 ) -> Deviation:
-    """Compare frames of agents with the `smoothed` frames of the continuum at the same times.
+    """The L² distance between a run of agents and one of the continuum.
 
     Both sides pass through the same Gaussian, so its blur is no part of the error.
+
+    Args:
+        estimate: Turns agents into densities.
+        frames: Each holds `herder_position` and `target_position`, (n, 2).
+        continuum: The `smoothed` frames of the continuum at the same times.
+
+    Returns:
+        The `errors` [frame, kind], and the `last` estimates [kind, ix, iy], herders first.
+
+    Raises:
+        ValueError: If the two differ in their number of frames.
     """
     errors = []
     for frame, expected in zip(frames, continuum, strict=True):
@@ -45,7 +64,19 @@ def deviation(
 
 
 def fitted_slope(agents: Sequence[int], errors: Sequence[float]) -> float | None:
-    """p in error ∝ agentsᵖ. Independent agents give −1/2. None for a single count."""
+    """p in error ∝ agentsᵖ, by least squares on the logarithms. Independent agents give −1/2.
+
+    Args:
+        agents: The number of agents in each run.
+        errors: The error of each.
+
+    Returns:
+        p, or None for a single count or an error of zero.
+
+    Example:
+        >>> round(fitted_slope([100, 400, 1600], [0.2, 0.1, 0.05]), 6)
+        -0.5
+    """
     if len(set(agents)) < 2 or min(errors) <= 0:
         return None
     return float(np.polyfit(np.log(agents), np.log(errors), 1)[0])

@@ -10,7 +10,7 @@ from continuum.physics.design import Design
 
 
 @dataclass(frozen=True)
-class Errors:
+class ErrorSeries:
     """Each field holds one value for each frame."""
 
     time: Array

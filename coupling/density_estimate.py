@@ -35,10 +35,22 @@ def mesh_for(box: Box, bandwidth: float, grid: Grid | None = None) -> Grid:
 
 
 class DensityEstimate:
-    """ρ̂(x) = α Σᵢ Gσ(x − Xᵢ), with Gσ the periodic Gaussian and α the mass of one agent.
+    """ρ̂(x) = α Σᵢ Gσ(x − Xᵢ). Called with positions (n, 2), it gives ρ̂ on its `mesh`.
 
-    It is computed on `mesh`, which follows the bandwidth; `on` gives it on any other grid.
-    Between walls Gσ is the floor's heat kernel, and the mesh is a `grid` made coarser.
+    Gσ is the periodic Gaussian, or between walls the floor's heat kernel. The mesh follows the
+    bandwidth; `on` gives the estimate on any other grid.
+
+    Args:
+        box: Where the agents are.
+        bandwidth: σ, a length.
+        agent_mass: α, the mass of one agent.
+        grid: Between walls, a grid whose gates the mesh keeps, and than which it is no finer.
+
+    Example:
+        >>> estimate = DensityEstimate(Box(6.0, 5.0), bandwidth=0.5, agent_mass=0.25)
+        >>> density = estimate(np.array([[0.0, 0.0], [2.9, 1.0]]))
+        >>> round(estimate.mesh.integrate(density), 6)
+        0.5
     """
 
     def __init__(
@@ -57,7 +69,14 @@ class DensityEstimate:
         return self._smoothing(self.mesh.deposit(points, self._agent_mass * len(points)))
 
     def of(self, kind: str) -> DensityEstimate:
-        """For a "target", or for a "herder", which may fly."""
+        """The estimate for one kind of agent. They differ where herders fly over walls.
+
+        Args:
+            kind: "herder" or "target".
+
+        Returns:
+            An estimate on the cells where that kind can go.
+        """
         return self._for_herders if kind == "herder" else self
 
     @cached_property
@@ -70,12 +89,27 @@ class DensityEstimate:
         return estimate
 
     def on(self, grid: Grid, points: Array) -> Array:
-        """The estimate at the cell centres of `grid`, never negative and of exact mass."""
+        """The estimate on another grid, never negative and of exact mass.
+
+        Args:
+            grid: Any grid over the same box.
+            points: The agents' positions, (n, 2).
+
+        Returns:
+            ρ̂ at its cell centres, [ix, iy].
+        """
         exact = grid.carry(self(points))
         return grid.rescaled(exact.clip(0), exact)
 
     def expected(self, density: Array) -> Array:
-        """Gσ∗ρ on the mesh: the mean of the estimate for agents drawn from a density."""
+        """Gσ∗ρ, the mean of the estimate for agents drawn from a density.
+
+        Args:
+            density: ρ, [ix, iy] on any grid over the same box.
+
+        Returns:
+            [ix, iy] on the mesh.
+        """
         return self._smoothing(self.mesh.carry(density))
 
 
@@ -102,8 +136,15 @@ def auto_bandwidth(design: Design, herders: int) -> float:
     """The mean gap between herders, √(area/Nᴴ), within limits that the design sets.
 
     Under a narrower Gaussian herders cannot feel their neighbours, and so do not even out. One
-    wider than a third of the kernel's range hides unevenness that the targets feel. The result is
-    also at most a sixth of the box, and at least a cell. A crowded design gains nothing from less.
+    wider than a third of the kernel's range hides unevenness that the targets feel. A crowded
+    design gains nothing from less.
+
+    Args:
+        design: Gives the box, the cells and the kernel.
+        herders: Nᴴ, their number.
+
+    Returns:
+        σ, a length of at most a sixth of the box, and at least a cell.
     """
     box, distance = design.grid.box, np.linspace(0, design.kernel.reach, 10_001)
     push = abs(design.kernel.push(distance))

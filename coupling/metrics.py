@@ -10,7 +10,7 @@ from continuum.simulation import Arrays
 from coupling.density_estimate import DensityEstimate
 
 
-class Share:
+class PercentInside:
     """The percentage of the targets in a region, as that is at the time of a frame."""
 
     def __init__(self, region: Region, grid: Grid) -> None:
@@ -44,12 +44,14 @@ class Metrics:
     ) -> None:
         self._design, self._estimate, self._compensate = design, estimate, compensate
         regions = {"containment": region, "trespass": avoid}
-        self._shares = {name: Share(each, design.grid) for name, each in regions.items() if each}
-        self._seen: dict[str, tuple[Array, Array, float]] = {}
+        self._percentages = {
+            name: PercentInside(each, design.grid) for name, each in regions.items() if each
+        }
+        self._expected: dict[str, tuple[Array, Array, float]] = {}
 
     def __call__(self, frame: Arrays, time: float) -> dict[str, float]:
         design = self._design
-        values = {name: share(frame, time) for name, share in self._shares.items()}
+        values = {name: percent(frame, time) for name, percent in self._percentages.items()}
         for kind, grid, desired in (
             ("herder", design.grid.for_herders, design.herders_in(design.phase_at(time))),
             ("target", design.grid, design.target_density),
@@ -63,11 +65,11 @@ class Metrics:
 
     def _of_agents(self, kind: str, positions: Array, grid: Grid, desired: Array) -> float:
         estimate = self._estimate.of(kind)
-        if kind not in self._seen or self._seen[kind][0] is not desired:
+        if kind not in self._expected or self._expected[kind][0] is not desired:
             if self._compensate or kind == "target":
-                self._seen[kind] = desired, estimate.expected(desired), 0.0
+                self._expected[kind] = desired, estimate.expected(desired), 0.0
             else:
                 held = estimate.mesh.carry(desired)
-                self._seen[kind] = desired, held, grid.norm(desired - grid.carry(held))
-        _, expected, unseen = self._seen[kind]
-        return float(np.hypot(estimate.mesh.norm(estimate(positions) - expected), unseen))
+                self._expected[kind] = desired, held, grid.norm(desired - grid.carry(held))
+        _, expected, unresolved = self._expected[kind]
+        return float(np.hypot(estimate.mesh.norm(estimate(positions) - expected), unresolved))

@@ -1,6 +1,6 @@
 """Tests of the convergence bounds on a run of densities.
 
-Premises come first. Inside them a bound is tested at every frame, with 1% of slack on its rate,
+Assumptions come first. Inside them a bound is tested at every frame, with 1% of slack on its rate,
 down to a noise floor of 1e-9 of the desired density's norm. For targets the floor is higher where
 the kernel is so strong against diffusion that it amplifies the rounding of the herders beyond that.
 A bound that no frame breaks holds only if some frame was in a position to break it.
@@ -25,7 +25,7 @@ from continuum.simulation import SimulationError
 from coupling import assumptions
 from coupling.assumptions import NOISE
 from coupling.decay import (
-    Errors,
+    ErrorSeries,
     decay_rate,
     frame_errors,
     largest_weighted_error,
@@ -45,32 +45,46 @@ Frame = tuple[float, Array, Array]
 
 @dataclass(frozen=True)
 class Check:
-    """The verdict on one bound. Rates for targets are those of the squared norm."""
+    """The verdict on one bound. Rates for targets are those of the squared norm.
+
+    Args:
+        verdict: "holds", "violated", "inconclusive" or "not applicable".
+        reason: Why, in words.
+        rate: What the bound promises, in 1/time.
+        measured_rate: What the run shows, in 1/time, if its error is above the noise.
+        error: The norm that is bounded, at each frame: ‖eᴴ‖, ‖eᵀ‖ or √E.
+        bound: The bound on that norm at each frame, where it applies.
+        floor: The level of noise in that norm, below which nothing is tested.
+    """
 
     verdict: Literal["holds", "violated", "inconclusive", "not applicable"]
     reason: str
     rate: float | None
-    """What the bound promises."""
     measured_rate: float | None
     error: Array
-    """The norm that is bounded, at each frame: ‖eᴴ‖, ‖eᵀ‖ or √E."""
     bound: Array | None
-    """The bound on that norm, where it applies."""
     floor: float
 
 
 @dataclass(frozen=True)
 class Verification:
+    """The verdicts on the three bounds, for one run.
+
+    Args:
+        time: Of each frame.
+        herders: Theorem 1, ‖eᴴ(t)‖ = ‖eᴴ(0)‖ exp(−K_H t).
+        kff: Theorem 2, ‖eᵀ(t)‖² ≤ ‖eᵀ(0)‖² exp(−Kᶠᶠ t).
+        sharp: The bound on E = ∫(eᵀ)²/ρ̄ᵀ, at twice the spectral gap.
+    """
+
     time: Array
     herders: Check
-    """Theorem 1: ‖eᴴ(t)‖ = ‖eᴴ(0)‖ exp(−K_H t)."""
     kff: Check
-    """Theorem 2: ‖eᵀ(t)‖² ≤ ‖eᵀ(0)‖² exp(−Kᶠᶠ t)."""
     sharp: Check
-    """The bound on E = ∫(eᵀ)²/ρ̄ᵀ, at twice the spectral gap."""
 
     @property
     def violated(self) -> bool:
+        """Whether the run breaks any of the bounds."""
         return any(c.verdict == "violated" for c in (self.herders, self.kff, self.sharp))
 
 
@@ -95,9 +109,30 @@ def verify_run(
 ) -> Verification:
     """Solve from these densities and test the bounds.
 
-    A run that breaks down is judged up to there, and raises only if no bound was violated first.
+    Args:
+        equation: The model, with its design and law.
+        herders: ρᴴ at the start, [ix, iy].
+        targets: ρᵀ at the start, [ix, iy].
+        duration: The time to solve for.
+        progress: Called with the time of each frame.
+
+    Returns:
+        The verdicts. A run that breaks down after it has violated a bound is judged up to there.
+
+    Raises:
+        SimulationError: If the run breaks down, and no bound was violated first.
+
+    Example:
+        >>> import continuum as c
+        >>> grid = c.Grid(c.Box(6.0, 5.0), (24, 20))
+        >>> goal = c.log_von_mises(grid, 0.5)
+        >>> design = c.design_by_deconvolution(grid, c.ExponentialKernel(2.5), 0.05, goal, 0.4)
+        >>> equation = c.ShepherdingPDE(design, c.ControlLaw(design, gain=3))
+        >>> check = verify_run(equation, grid.uniform(0.4), grid.uniform(0.6), 1.0).herders
+        >>> check.verdict, round(check.measured_rate, 3)
+        ('holds', 3.0)
     """
-    from continuum.solvers.solver import ContinuumSimulation
+    from continuum.solvers.solver import ContinuumSimulation  # py-pde is slow to import
 
     simulation = ContinuumSimulation(equation, equation.initial_state(herders, targets))
     law, failures = equation.model.law, []
@@ -125,29 +160,39 @@ def verify_frames(
     frames: Iterable[Frame],
     targets: TargetModel | None = None,
 ) -> Verification:
-    """Test the bounds on frames (t, ρᴴ, ρᵀ) from any solver, in order of time.
+    """Test the bounds on frames from any solver.
 
-    `targets` is what the targets really obeyed, if not what the design assumes.
+    Args:
+        design: What the densities should tend to.
+        law: What moved the herders, or None if they stood still.
+        frames: Each is (t, ρᴴ, ρᵀ), with densities [ix, iy] on the design's grid.
+        targets: What the targets really obeyed, if not what the design assumes.
+
+    Returns:
+        The verdicts.
+
+    Raises:
+        ValueError: Unless there are two frames or more, at increasing times.
     """
     rows, first = [], None
     for time, herder_density, target_density in frames:
         first = first or (np.array(herder_density), np.array(target_density))
         rows.append((time, *frame_errors(design, herder_density, target_density)))
-    errors = Errors(*np.reshape(rows, (-1, 4)).T)
+    errors = ErrorSeries(*np.reshape(rows, (-1, 4)).T)
     if first is None or len(rows) < 2 or not (np.diff(errors.time) > 0).all():
         raise ValueError("testing a bound takes two frames or more, at increasing times")
 
     in_place = errors.herders[0] <= _ROUNDING * design.grid.norm(design.herder_density)
-    of_law = assumptions.of_law(design, law, first[0])
-    of_targets = assumptions.of_targets(design, targets, first[1])
+    by_herders = assumptions.unmet_by_herders(design, law, first[0])
+    by_targets = assumptions.unmet_by_targets(design, targets, first[1])
     if not in_place or (law and (law.feedback or design.phases)):
-        of_targets = of_targets or of_law
+        by_targets = by_targets or by_herders
     push = 0.0 if in_place else stray_push(design, first[0])
     return Verification(
         errors.time,
-        _theorem_1(design, law, errors, of_law),
-        _theorem_2(design, errors, of_targets, bool(in_place)),
-        _sharp(design, errors, of_targets, push, law.gain if law else 1.0),
+        _theorem_1(design, law, errors, by_herders),
+        _theorem_2(design, errors, by_targets, bool(in_place)),
+        _sharp(design, errors, by_targets, push, law.gain if law else 1.0),
     )
 
 
@@ -158,7 +203,9 @@ def _target_noise(design: Design) -> float:
     return max(NOISE, _ROUNDING * float(potential) / design.diffusion)
 
 
-def _theorem_1(design: Design, law: ControlLaw | None, errors: Errors, unmet: str | None) -> Check:
+def _theorem_1(
+    design: Design, law: ControlLaw | None, errors: ErrorSeries, unmet: str | None
+) -> Check:
     time, error = errors.time - errors.time[0], errors.herders
     floor = NOISE * design.grid.norm(design.herder_density)
     clear = error > 10 * floor
@@ -171,7 +218,7 @@ def _theorem_1(design: Design, law: ControlLaw | None, errors: Errors, unmet: st
     return _judge("‖eᴴ‖", errors.time, within, law.gain, measured, error, bound, floor)
 
 
-def _theorem_2(design: Design, errors: Errors, unmet: str | None, in_place: bool) -> Check:
+def _theorem_2(design: Design, errors: ErrorSeries, unmet: str | None, in_place: bool) -> Check:
     grid, time, error = design.grid, errors.time - errors.time[0], errors.targets
     floor = _target_noise(design) * grid.norm(design.target_density)
     measured = _late_rate(time, error, floor)
@@ -197,7 +244,9 @@ def _theorem_2(design: Design, errors: Errors, unmet: str | None, in_place: bool
     return _judge("‖eᵀ‖", errors.time, within, rate, measured, error, bound, floor)
 
 
-def _sharp(design: Design, errors: Errors, unmet: str | None, push: float, gain: float) -> Check:
+def _sharp(
+    design: Design, errors: ErrorSeries, unmet: str | None, push: float, gain: float
+) -> Check:
     time, weighted = errors.time, errors.weighted
     error, floor = np.sqrt(weighted), _target_noise(design) * math.sqrt(design.target_mass)
     gap = spectral_gap(design.grid, design.diffusion, design.log_target)

@@ -17,11 +17,28 @@ _ARRIVED = 1e-5  # of the herders' mass: the last to be out of place is not held
 
 @dataclass(frozen=True, eq=False)
 class ControlLaw:
-    """Drives herders to a design at the rate `gain` (K_H).
+    """Drives herders to a design, so that their error decays as exp(−K_H t).
 
-    `feedback` (g) moves the reference toward targets that are in excess, seen through a Gaussian
-    of the given `bandwidth` (σ). `max_speed` saturates u. Before a deadline, the reference is the
-    design's phase of that time, with no feedback.
+    Args:
+        design: Where herders should stand, ρ̄ᴴ, and the targets ρ̄ᵀ that they hold there.
+        gain: K_H, in 1/time.
+        feedback: g, a pure number. It moves the reference toward targets that are in excess.
+        bandwidth: σ, the length of the Gaussian through which feedback sees targets, and agents
+            see each other.
+        max_speed: The herders' top speed, in length/time, or None for no limit.
+
+    Raises:
+        ValueError: If a number is out of its range.
+
+    Example:
+        >>> import continuum as c
+        >>> grid = c.Grid(c.Box(6.0, 5.0), (24, 20))
+        >>> goal = c.log_von_mises(grid, 0.5)
+        >>> design = c.design_by_deconvolution(grid, c.ExponentialKernel(2.5), 0.05, goal, 0.4)
+        >>> law, herders = ControlLaw(design, gain=3), grid.uniform(0.4)
+        >>> rate = -grid.divergence(law.flux(herders, design.herder_density))
+        >>> np.allclose(rate, 3 * (design.herder_density - herders))
+        True
     """
 
     design: Design
@@ -38,25 +55,57 @@ class ControlLaw:
 
     @property
     def grid(self) -> Grid:
+        """The design's cells, where herders can go."""
         return self.design.grid.for_herders
 
     def reference(self, target_density: Array, time: float = 0.0) -> Array:
-        """Π(ρ̄ᴴ + g Gσ∗(ρᵀ − ρ̄ᵀ)), with Π the projection onto densities of mass Mᴴ."""
+        """Where herders are sent: Π(ρ̄ᴴ + g Gσ∗(ρᵀ − ρ̄ᵀ)), with Π as in `project`.
+
+        Before a deadline it is the design's phase of that time, with no feedback.
+
+        Args:
+            target_density: ρᵀ, [ix, iy].
+            time: Since the start of the run.
+
+        Returns:
+            A density [ix, iy] of mass Mᴴ.
+        """
         phase = self.design.phase_at(time)
         if phase is not None or not self.feedback:
             return self.design.herders_in(phase)
         return self.project(self.design.herder_density + self.correction(target_density))
 
     def correction(self, target_density: Array) -> Array:
-        """g Gσ∗(ρᵀ − ρ̄ᵀ)."""
+        """What feedback adds to the reference, g Gσ∗(ρᵀ − ρ̄ᵀ).
+
+        Args:
+            target_density: ρᵀ, [ix, iy].
+
+        Returns:
+            A field [ix, iy].
+        """
         return self.feedback * self._smoothing(target_density - self.design.target_density)
 
     def correction_symbol(self, mesh: Grid) -> Array:
-        """The symbol of its part in ρᵀ, on a periodic mesh."""
+        """The Fourier symbol of g Gσ, the part of `correction` that acts on ρᵀ.
+
+        Args:
+            mesh: Any periodic grid over the box.
+
+        Returns:
+            An array laid out like the mesh's `wave_numbers`.
+        """
         return self.feedback * gaussian_symbol(mesh, self.bandwidth, self.design.kernel)
 
     def project(self, field: Array) -> Array:
-        """Π: the nearest density that has the design's mass on each piece."""
+        """Π: the nearest density that has the design's mass on each piece of the floor.
+
+        Args:
+            field: Any values, [ix, iy].
+
+        Returns:
+            A density [ix, iy].
+        """
         first, *others = (_project(field, weights, total) for weights, total in self._pieces)
         return sum(others, first)
 
@@ -71,7 +120,14 @@ class ControlLaw:
         return [(each, float((each * herders).sum())) for each in weights]
 
     def potential_symbol(self, laplacian: Array) -> Array:
-        """The Poisson solve: w = ∇φ with φ̂ = K_H êᴴ/|q|², given the symbol |q|² of −∇²."""
+        """The Fourier symbol of the Poisson solve: w = ∇φ with `φ̂ = K_H êᴴ/|q|²`.
+
+        Args:
+            laplacian: `|q|²`, the symbol of −∇², in 1/length².
+
+        Returns:
+            An array of the same shape, zero for the mean.
+        """
         return self.gain * reciprocal(laplacian)
 
     @cached_property
@@ -79,25 +135,56 @@ class ControlLaw:
         return self.grid.poisson(self.gain)
 
     def flux(self, herder_density: Array, reference: Array) -> tuple[Array, Array]:
-        """w on the cell faces, before any saturation."""
+        """The flux w = ρᴴu = ∇φ, with −∇²φ = K_H (reference − ρᴴ), before any speed limit.
+
+        Args:
+            herder_density: ρᴴ, [ix, iy].
+            reference: Where the herders are sent, [ix, iy].
+
+        Returns:
+            w across each cell's upper face along x, and along y, as `grid.gradient` lays them out.
+        """
         return self.grid.gradient(self._poisson(reference - herder_density))
 
     def saturates(self, herders: Array) -> bool:
-        """Whether the speed limit binds on these herders' way to the design."""
+        """Whether the speed limit binds on these herders' way to the design.
+
+        Args:
+            herders: ρᴴ, [ix, iy].
+
+        Returns:
+            False if there is no limit, or they have all but arrived.
+        """
         reference = self.design.herder_density
         if not self.is_limited(herders, reference):
             return False
         return self.saturate(self.flux(herders, reference), herders) is not None
 
     def is_limited(self, herders: Array, reference: Array) -> bool:
-        """Whether there is a speed limit, and enough mass out of place for it to count."""
+        """Whether there is a speed limit, and enough mass out of place for it to count.
+
+        Args:
+            herders: ρᴴ, [ix, iy].
+            reference: Where they are sent, [ix, iy].
+
+        Returns:
+            False once all but 1e-5 of their mass has arrived.
+        """
         return bool(self.max_speed and abs(reference - herders).sum() > _ARRIVED * reference.sum())
 
     def saturate(self, flux: tuple[Array, Array], herders: Array) -> tuple[Array, Array] | None:
-        """The flux with |u| cut to `max_speed`, or None if it is nowhere that fast."""
+        """Cut the speed `|w|/ρᴴ` to `max_speed`.
+
+        Args:
+            flux: w, as `flux` returns it.
+            herders: ρᴴ, [ix, iy].
+
+        Returns:
+            The slower flux, or None if it is nowhere that fast.
+        """
         if self.max_speed is None:
             return None
-        along_x, along_y, binds = _limit(*flux, self._speeds * herders)
+        along_x, along_y, binds = _limit_speed(*flux, self._speeds * herders)
         return (along_x, along_y) if binds else None
 
     @cached_property
@@ -107,7 +194,7 @@ class ControlLaw:
 
 
 @compiled
-def _limit(along_x: Array, along_y: Array, most: Array) -> tuple[Array, Array, bool]:
+def _limit_speed(along_x: Array, along_y: Array, most: Array) -> tuple[Array, Array, bool]:
     """Each face's flux, scaled until the vector there is within the `most` of the cell upwind."""
     nx, ny = most.shape
     out_x, out_y, binds = along_x.copy(), along_y.copy(), False

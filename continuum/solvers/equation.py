@@ -19,11 +19,25 @@ RATES = "evolution_rate", "make_evolution_rate"
 class ShepherdingPDE(PDEBase):
     """∂ρᴴ/∂t + ∇·(ρᴴu) = 0 and ∂ρᵀ/∂t + ∇·(ρᵀ f∗ρᴴ) = D∇²ρᵀ, on the fields (ρᴴ, ρᵀ).
 
-    Without a `law` the herders stand still. `targets` is what the targets really obey; by default
-    it is what the design assumes. py-pde's solvers and trackers all work; `solver=FastSolver`
-    is far faster on fine grids, and stays positive at any step. A subclass with terms of its own
-    needs one of py-pde's solvers. Between walls a field holds the density on the part of each cell
-    that is floor, so its mass is `design.grid.integrate(field.data)`.
+    py-pde's solvers and trackers all work; `solver=FastSolver` is far faster on fine grids, and
+    stays positive at any step. A subclass with terms of its own needs one of py-pde's solvers.
+    Between walls a field holds the density on the part of each cell that is floor, so its mass is
+    `design.grid.integrate(field.data)`.
+
+    Args:
+        design: Gives the grid and the masses.
+        law: What moves the herders. With None they stand still.
+        targets: What the targets really obey; by default what the design assumes.
+
+    Example:
+        >>> import continuum as c
+        >>> grid = c.Grid(c.Box(6.0, 5.0), (24, 20))
+        >>> goal = c.log_von_mises(grid, 0.5)
+        >>> design = c.design_by_deconvolution(grid, c.ExponentialKernel(2.5), 0.05, goal, 0.4)
+        >>> equation = ShepherdingPDE(design, ControlLaw(design))
+        >>> end = equation.solve(equation.initial_state(), 2, solver=c.FastSolver, tracker=None)
+        >>> np.allclose(end["herders"].data, design.herder_density)
+        True
     """
 
     def __init__(
@@ -40,7 +54,15 @@ class ShepherdingPDE(PDEBase):
     def initial_state(
         self, herders: Array | None = None, targets: Array | None = None
     ) -> FieldCollection:
-        """The two fields from arrays [ix, iy]. One left out is uniform, with the design's mass."""
+        """The state for py-pde's solvers. A density left out is uniform, of the design's mass.
+
+        Args:
+            herders: ρᴴ, [ix, iy].
+            targets: ρᵀ, [ix, iy].
+
+        Returns:
+            The fields "herders" and "targets".
+        """
         design = self.design
         if herders is None:
             herders = design.grid.for_herders.uniform(design.herder_mass)
@@ -52,7 +74,14 @@ class ShepherdingPDE(PDEBase):
         )
 
     def check_state(self, state: FieldCollection) -> None:
-        """Refuse anything but the two densities, in their order, on this equation's grid."""
+        """Refuse anything but the two densities, in their order, on this equation's grid.
+
+        Args:
+            state: What is to be solved from.
+
+        Raises:
+            ValueError: Naming what is wrong with it.
+        """
         cure = "make the state with initial_state()"
         fields = list(state) if isinstance(state, FieldCollection) else [state]
         if [isinstance(field, ScalarField) for field in fields] != [True, True]:
@@ -70,6 +99,15 @@ class ShepherdingPDE(PDEBase):
             )
 
     def evolution_rate(self, state: FieldCollection, t: float = 0) -> FieldCollection:
+        """The right-hand side. Override it to add a term.
+
+        Args:
+            state: The fields (ρᴴ, ρᵀ).
+            t: The time.
+
+        Returns:
+            The fields (∂ρᴴ/∂t, ∂ρᵀ/∂t).
+        """
         self.check_state(state)
         rate = state.copy()
         rate.data[:] = self.model.rates(state.data[0], state.data[1], t)
@@ -80,8 +118,18 @@ class ShepherdingPDE(PDEBase):
     ) -> Any:
         """Default to NumPy: the loops are compiled already, and py-pde would do so on each run.
 
-        NumPy calls `evolution_rate`, and the others `make_evolution_rate`. A backend that would
-        pass over a subclass's version of the other method is refused.
+        NumPy calls `evolution_rate`, and the others `make_evolution_rate`.
+
+        Args:
+            state: The fields (ρᴴ, ρᵀ).
+            backend: One of py-pde's backends, its name, or "auto".
+            **kwargs: Passed on to py-pde.
+
+        Returns:
+            The backend.
+
+        Raises:
+            TypeError: If it would pass over a subclass's version of the other method.
         """
         plain, compiled = (overrides(self, name) for name in RATES)
         if backend == "auto":
@@ -99,7 +147,15 @@ class ShepherdingPDE(PDEBase):
         return chosen
 
     def make_evolution_rate(self, state: FieldCollection, backend: Any) -> Callable[..., Array]:
-        """`evolution_rate` for py-pde's numba backend, which has no FFT and so calls back."""
+        """`evolution_rate` for py-pde's numba backend, which has no FFT and so calls back.
+
+        Args:
+            state: An example of the fields (ρᴴ, ρᵀ).
+            backend: Part of py-pde's protocol; not used.
+
+        Returns:
+            A function from the data [field, ix, iy] and the time to their rates.
+        """
         evolution_rate = self.evolution_rate
         if overrides(self, "make_evolution_rate"):  # it adds the subclass's terms by itself
             evolution_rate = partial(ShepherdingPDE.evolution_rate, self)

@@ -11,7 +11,9 @@ from continuum.numerics.compiling import compiled
 from continuum.simulation import SimulationError
 
 Fields = tuple[Array, ...]
-Substep = Callable[[Fields, float], tuple[Fields, float]]
+Trial = Callable[[Fields, float], tuple[Fields, Fields, float]]
+"""(fields, dt) ↦ the fields after one first-order substep and after two of half the length, and
+the norm of the targets' change over the step."""
 
 _STALL = 1e-9  # of the time so far: steps this short would never reach the end
 
@@ -37,15 +39,12 @@ class Integrator:
         self.next_step, self.tolerance, self.floor = first_step, tolerance, floor
         self.steps = self.rejected = 0
 
-    def step(
-        self, substep: Substep, fields: Fields, time: float, until: float
-    ) -> tuple[Fields, float]:
+    def step(self, trial: Trial, fields: Fields, time: float, until: float) -> tuple[Fields, float]:
         """One accepted step toward `until`: the new fields and the new time."""
         for _ in range(60):
             pieces = math.ceil((until - time) / self.next_step * (1 - 1e-9))
             dt = (until - time) / pieces
-            coarse, activity = substep(fields, dt)
-            fine = substep(substep(fields, dt / 2)[0], dt / 2)[0]
+            coarse, fine, activity = trial(fields, dt)
             targets, error, size = _extrapolated(self._grids[-1], fine[-1], coarse[-1])
             if not math.isfinite(error) or self.next_step < _STALL * time:
                 break

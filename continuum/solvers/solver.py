@@ -20,9 +20,17 @@ class FastSolver(SolverBase):
     """Extrapolated implicit sweeps: conservative, positive, of second order, stable at any step.
 
     Use it as `equation.solve(state, t_range, solver=FastSolver)`. It chooses its own steps and
-    lands exactly on the trackers' times; a `dt` only caps the first step. A run that stops being
-    finite raises `SimulationError`. It steps the equation's `model` and never calls its rate, so
-    a subclass with its own rate, post-step hook or noise is refused.
+    lands exactly on the trackers' times. A run that stops being finite raises `SimulationError`.
+
+    Args:
+        pde: The equation. The solver steps its `model`, and never calls its rate.
+        backend: Part of py-pde's protocol; the solver always uses NumPy.
+        tolerance: The error allowed in a step, as a share of the change over it.
+        adaptive: Part of py-pde's protocol; it must be True.
+
+    Raises:
+        TypeError: For another equation, or a subclass with its own rate, post-step hook or noise.
+        ValueError: For `adaptive=False`.
     """
 
     name = "herdflow"
@@ -47,12 +55,30 @@ class FastSolver(SolverBase):
         self.integrator = self._stepper.integrator
 
     def step(self, fields: tuple[Any, ...], time: float, until: float) -> tuple[Any, float]:
-        """One step of the arrays (ρᴴ, ρᵀ) toward `until`: the new arrays and the new time."""
+        """Take one step, on plain arrays.
+
+        Args:
+            fields: (ρᴴ, ρᵀ), each [ix, iy].
+            time: Their time.
+            until: A later time, which the step does not pass.
+
+        Returns:
+            The new arrays and the new time.
+        """
         return self._stepper.step(fields, time, until)
 
     def make_stepper(
         self, state: FieldCollection, dt: float | None = None
     ) -> Callable[[FieldCollection, float, float], float]:
+        """What py-pde calls to advance between the trackers' times.
+
+        Args:
+            state: An example of the fields (ρᴴ, ρᵀ).
+            dt: The most that the first step may be.
+
+        Returns:
+            A function (state, time, until) that changes the state in place and gives its time.
+        """
         self.pde.check_state(state)
         integrator = self.integrator
         integrator.next_step = min(integrator.next_step, dt or np.inf)
@@ -95,7 +121,22 @@ def _check_equation(equation: ShepherdingPDE) -> None:
 
 
 class ContinuumSimulation(Simulation):
-    """Herders and targets as densities."""
+    """Herders and targets as densities, moved by `FastSolver`.
+
+    Args:
+        equation: The model.
+        state: The densities at the time 0, from `equation.initial_state`.
+
+    Example:
+        >>> import continuum as c
+        >>> grid = c.Grid(c.Box(6.0, 5.0), (24, 20))
+        >>> goal = c.log_von_mises(grid, 0.5)
+        >>> design = c.design_by_deconvolution(grid, c.ExponentialKernel(2.5), 0.05, goal, 0.4)
+        >>> equation = ShepherdingPDE(design, c.ControlLaw(design))
+        >>> frame = ContinuumSimulation(equation, equation.initial_state()).frame(0.5)
+        >>> round(grid.integrate(frame["target_density"]), 9)
+        0.6
+    """
 
     def __init__(self, equation: ShepherdingPDE, state: FieldCollection) -> None:
         self.solver = FastSolver(equation)
@@ -103,17 +144,40 @@ class ContinuumSimulation(Simulation):
         self._fields = tuple(np.array(state.data, float))
 
     def step(self, until: float) -> bool:
+        """Take one step, of the length that the error allows.
+
+        Args:
+            until: A time that the step does not pass.
+
+        Returns:
+            False if that time was reached already.
+        """
         if self.time >= until:
             return False
         self._fields, self.time = self.solver.step(self._fields, self.time, until)
         return True
 
     def observe(self) -> Arrays:
+        """The present frame.
+
+        Returns:
+            Copies of `herder_density` and `target_density`, [ix, iy].
+        """
         return {"herder_density": self._fields[0].copy(), "target_density": self._fields[1].copy()}
 
     def get_state(self) -> Arrays:
+        """All that the run needs to go on to the last bit.
+
+        Returns:
+            Plain arrays by name, for `set_state`.
+        """
         return self.observe() | {"clock": np.array([self.time, self.solver.integrator.next_step])}
 
     def set_state(self, state: Arrays) -> None:
+        """Go back to an earlier state.
+
+        Args:
+            state: What `get_state` returned, in this or an equally built simulation.
+        """
         self._fields = state["herder_density"].copy(), state["target_density"].copy()
         self.time, self.solver.integrator.next_step = state["clock"].tolist()

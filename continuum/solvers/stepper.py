@@ -2,7 +2,11 @@
 
 from functools import partial
 
+import numpy as np
+
+from continuum.numerics.arrays import Array
 from continuum.physics.model import DensityModel
+from continuum.solvers.herder_flow import flow
 from continuum.solvers.integrator import Fields, Integrator
 
 LOOSE_FLOOR = 2e-6
@@ -10,6 +14,8 @@ LOOSE_FLOOR = 2e-6
 
 
 class Stepper:
+    """Moves (ρᴴ, ρᵀ) under a model, with the `tolerance` of an `Integrator`."""
+
     def __init__(self, model: DensityModel, tolerance: float = 5e-3) -> None:
         self._model, grids = model, (model.grid.for_herders, model.grid)
         self.integrator = Integrator(grids, 0.02 / model.law.gain if model.law else 1e-3, tolerance)
@@ -27,4 +33,32 @@ class Stepper:
             until = min(until, law.design.next_change(now) - origin)
             loose = bool(law.feedback or law.design.phases or law.saturates(fields[0]))
         self.integrator.floor = LOOSE_FLOOR if loose else self._fine_floor
-        return self.integrator.step(partial(self._model.substep, time=now), fields, time, until)
+        return self.integrator.step(partial(self.trial, time=now), fields, time, until)
+
+    def trial(self, fields: Fields, dt: float, time: float = 0.0) -> tuple[Fields, Fields, float]:
+        """A first-order step, whole and in two halves. Targets feel the herders' mean over each."""
+        (herders, targets), law = fields, self._model.law
+        halfway, early_mean = self._move_herders(herders, targets, dt / 2, time)
+        targets_halfway, _ = self._move_targets(early_mean, targets, dt / 2)
+        end, late_mean = self._move_herders(halfway, targets_halfway, dt / 2, time)
+        fine = end, self._move_targets(late_mean, targets_halfway, dt / 2)[0]
+        if law and law.max_speed and not law.feedback:
+            # The herders' way is dear to find, and the targets do not change it.
+            mean = (early_mean + late_mean) / 2
+        else:
+            end, mean = self._move_herders(herders, targets, dt, time)
+        coarse_targets, activity = self._move_targets(mean, targets, dt)
+        return (end, coarse_targets), fine, activity
+
+    def _move_targets(self, herders: Array, targets: Array, dt: float) -> tuple[Array, float]:
+        return self._model.transport(herders, targets).implicit_step(targets, dt)
+
+    def _move_herders(
+        self, herders: Array, targets: Array, dt: float, time: float
+    ) -> tuple[Array, Array]:
+        """The herders after `dt`, and their mean over it."""
+        if law := self._model.law:
+            reference = law.reference(targets, time)
+            if np.ptp(reference - herders) > 1e-13 * reference.max():
+                return flow(law, herders, reference, dt)
+        return herders, herders

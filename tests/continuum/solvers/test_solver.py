@@ -12,6 +12,7 @@ from continuum import (
     TargetModel,
 )
 from continuum.solvers.integrator import Integrator
+from continuum.solvers.stepper import Stepper
 
 
 def simulate(design, law, herders=None, targets=None, actual=None):
@@ -72,7 +73,7 @@ def test_second_order_in_time(oblong, feedback):
         fields = oblong.grid.uniform(0.45), oblong.grid.uniform(0.55)
         for _ in range(steps):
             fields, _ = Integrator([oblong.grid] * 2, 9, 1e9).step(
-                model.substep, fields, 0, 4 / steps
+                Stepper(model).trial, fields, 0, 4 / steps
             )
         ends.append(fields[1])
     coarse, fine = np.linalg.norm(np.diff(ends, axis=0), axis=(1, 2))
