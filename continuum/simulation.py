@@ -8,7 +8,12 @@ Arrays = dict[str, Array]
 
 
 class SimulationError(RuntimeError):
-    """A run cannot go on."""
+    """A run cannot go on.
+
+    Args:
+        time: When it failed.
+        cause: Why, in words.
+    """
 
     def __init__(self, time: float, cause: str) -> None:
         super().__init__(time, cause)
@@ -19,28 +24,54 @@ class SimulationError(RuntimeError):
 
 
 class Simulation(ABC):
-    """A system in time, at any level."""
+    """A system in time, at any level. `time` is its clock."""
 
     time: float = 0.0
 
     @abstractmethod
     def step(self, until: float) -> bool:
-        """Take one step toward `until`. Return False, and do nothing, if none is left to take."""
+        """Take one step toward a time.
+
+        Args:
+            until: The time.
+
+        Returns:
+            False, with nothing done, if no step is left to take.
+        """
 
     @abstractmethod
     def observe(self) -> Arrays:
-        """The present positions or densities, by name. They are copies."""
+        """Look at the present state.
+
+        Returns:
+            Copies of the positions or densities, by name.
+        """
 
     @abstractmethod
     def get_state(self) -> Arrays:
-        """Plain arrays from which `set_state` continues the run to the last bit."""
+        """Save the run.
+
+        Returns:
+            Plain arrays, by name, from which `set_state` continues it to the last bit.
+        """
 
     @abstractmethod
     def set_state(self, state: Arrays) -> None:
-        """Go back to what `get_state` returned, in this or an equally built simulation."""
+        """Go back to a saved state.
+
+        Args:
+            state: What `get_state` returned, in this or an equally built simulation.
+        """
 
     def frame(self, time: float) -> Arrays:
-        """Advance to `time` and observe."""
+        """Advance to a time, and observe.
+
+        Args:
+            time: The time.
+
+        Returns:
+            What `observe` returns.
+        """
         while self.step(time):
             pass
         return self.observe()

@@ -15,7 +15,7 @@ from continuum.physics.kernels import Kernel
 
 SEARCH_CELLS = 64
 _GAP_POINTS = 0.01
-_HEAT, _ROUGH_STEPS, _MOST_STEPS = 80, 200, 4000
+_TRIAL_STEPS, _ROUGH_STEPS, _MOST_STEPS = 80, 200, 4000
 
 
 def packing_density(spacing: float, agent_mass: float) -> float:
@@ -38,16 +38,32 @@ def design_for_containment(
 ) -> Design:
     """The herder density that maximises the steady χ of exp(−W∗ρᴴ/D).
 
-    The problem is not concave, so the best of several `starts` is taken, on at most 64 cells a
+    The problem is not concave, so the best of several starts is taken, on at most 64 cells a
     side, and then refined on the grid itself. Converged means that no rearrangement of the
-    herders gains 0.01 points to first order. Between walls, each piece of the floor keeps the
-    share of herders and of targets that the `initial` densities give it.
+    herders gains 0.01 points to first order. Walls make the last tenths of a point slow to gain,
+    so there only the start that leads after a short trial goes on.
 
-    Walls make the last tenths of a point slow to gain. So there only the start that leads after a
-    short heat goes on, and a `rough` search stops early.
-
-    A `flock` settles from an even spread. If that leaves most of it outside, the search is repeated
+    A flock settles from an even spread. If that leaves most of it outside, the search is repeated
     for one that is already gathered.
+
+    Args:
+        grid: The cells on which it is computed.
+        kernel: The herders' push.
+        diffusion: D, in length²/time.
+        region: The goal.
+        herder_mass: Mᴴ, between 0 and 1. The targets have the rest of a unit mass.
+        max_density: A cap on ρᴴ, for herders that must keep apart.
+        starts: The number of first guesses.
+        flock: The targets' push on each other, if any.
+        initial: The densities (herders, targets) at the start. Each piece of a floor keeps its
+            share of them. By default they are uniform.
+        rough: Whether a search between walls may stop early.
+
+    Returns:
+        The design.
+
+    Raises:
+        ValueError: If the herders' mass does not fit under the cap.
     """
     if herder_mass > max_density * grid.box.for_herders.area:
         raise ValueError("the herders do not fit into the box at this spacing")
@@ -60,19 +76,21 @@ def design_for_containment(
 
     def best_of(search: Search, starts: int, known: Array | None = None) -> tuple[float, Design]:
         coarse = replace(search, grid=grid.coarsened(SEARCH_CELLS))
-        coverage, ground = coarse.grid.coverage(region), coarse.grid.for_herders
+        coverage, herder_grid = coarse.grid.coverage(region), coarse.grid.for_herders
         if known is None:
-            guesses = list(_starts(ground, coverage, starts))
+            guesses = list(_starts(herder_grid, coverage, starts))
         else:
-            guesses = [ground.average(known) + 1e-3 * known.mean()]
+            guesses = [herder_grid.average(known) + 1e-3 * known.mean()]
         if len(guesses) > 1 and not grid.box.periodic:
             guesses = [
-                max(guesses, key=lambda start: optimise(coarse, coverage, start, _HEAT).value)
+                max(
+                    guesses, key=lambda start: optimise(coarse, coverage, start, _TRIAL_STEPS).value
+                )
             ]
-        summits = [optimise(coarse, coverage, start) for start in guesses]
-        best = max(summits, key=lambda summit: summit.value)
+        optima = [optimise(coarse, coverage, start) for start in guesses]
+        best = max(optima, key=lambda optimum: optimum.value)
         if coarse.grid != grid:
-            carried = grid.for_herders.average(ground.densities(best.masses))
+            carried = grid.for_herders.average(herder_grid.densities(best.masses))
             best = optimise(search, grid.coverage(region), carried + 1e-6 * carried.mean())
         return best.value, search.design(best.masses, converged=best.converged)
 

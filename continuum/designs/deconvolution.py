@@ -19,10 +19,21 @@ from continuum.physics.kernels import Kernel
 def deconvolve(
     grid: Grid, kernel: Kernel, diffusion: float, log_target: Array
 ) -> tuple[Array, Array]:
-    """Solve Ĥ = −D (log ρ̄ᵀ)^/Ŵ for H of zero mean.
+    """Solve Ĥ = −D (log ρ̄ᵀ)^/Ŵ for the herders' variation H about their mean.
 
-    Modes that the kernel all but fails to transmit are left out. Returns H, and the part of
-    `log_target` that it holds.
+    Modes that the kernel all but fails to transmit are left out.
+
+    Args:
+        grid: The cells on which it is computed.
+        kernel: The herders' push.
+        diffusion: D, in length²/time.
+        log_target: log ρ̄ᵀ [ix, iy], up to a constant.
+
+    Returns:
+        H [ix, iy], of zero mean, and the part of `log_target` that it holds.
+
+    Raises:
+        ValueError: If the grid has walls.
     """
     if not grid.box.periodic:
         raise ValueError(
@@ -45,13 +56,38 @@ def flock_exponent(
 
 
 def least_mass(grid: Grid, kernel: Kernel, diffusion: float, log_target: Array) -> float:
-    """M̂ = ∫(H − min H)."""
+    """M̂ = ∫(H − min H), the least herder mass that holds a target density.
+
+    Args:
+        grid: The cells on which it is computed.
+        kernel: The herders' push.
+        diffusion: D, in length²/time.
+        log_target: log ρ̄ᵀ [ix, iy], up to a constant.
+
+    Returns:
+        M̂. From 1 on, no number of herders suffices.
+
+    Raises:
+        ValueError: If the grid has walls.
+    """
     variation, _ = deconvolve(grid, kernel, diffusion, log_target)
     return abs(lowest(variation)) * grid.box.area
 
 
 def least_count(min_mass: float, targets: int) -> int | None:
-    """⌈Nᵀ M̂/(1 − M̂)⌉ herders, at least one. None if no number suffices."""
+    """⌈Nᵀ M̂/(1 − M̂)⌉, the fewest herders that have the least mass.
+
+    Args:
+        min_mass: M̂.
+        targets: Nᵀ, the number of targets.
+
+    Returns:
+        A count of at least one, or None if no number suffices.
+
+    Example:
+        >>> least_count(0.2, 100)
+        25
+    """
     if min_mass >= 1:
         return None
     return max(1, math.ceil(targets * min_mass / (1 - min_mass) * (1 - 1e-13)))
@@ -66,10 +102,31 @@ def design_by_deconvolution(
     *,
     flock: Kernel | None = None,
 ) -> Design:
-    """The herder density H − min H, plus spare mass spread evenly.
+    """The paper's design: the herder density H − min H, plus spare mass spread evenly.
 
     With less mass than M̂ it is scaled down to the mass at hand, and the design is not feasible.
-    `log_target` should be smooth; `design_for_density` takes zeros and edges.
+
+    Args:
+        grid: The cells on which it is computed.
+        kernel: The herders' push.
+        diffusion: D, in length²/time.
+        log_target: log ρ̄ᵀ [ix, iy], which should be smooth. `design_for_density` takes zeros
+            and edges.
+        herder_mass: Mᴴ, between 0 and 1. The targets have the rest of a unit mass.
+        flock: The targets' push on each other, if any.
+
+    Returns:
+        The design.
+
+    Raises:
+        ValueError: If the grid has walls.
+
+    Example:
+        >>> from continuum import Box, ExponentialKernel, log_von_mises
+        >>> grid = Grid(Box(), (32, 32))
+        >>> peak = log_von_mises(grid, 0.5)
+        >>> design_by_deconvolution(grid, ExponentialKernel(), 0.05, peak, 0.4).feasible
+        True
     """
     of_flock = flock_exponent(grid, flock, diffusion, log_target, herder_mass)
     variation, held = deconvolve(grid, kernel, diffusion, log_target + of_flock)
@@ -82,9 +139,14 @@ def design_by_deconvolution(
 
 
 def least_length(design: Design, kernel_of: Callable[[float], Kernel]) -> float | None:
-    """The least sensing length L at which the design's herders can hold its ρ̄ᵀ.
+    """The least sensing length L at which a design's herders can hold its ρ̄ᵀ.
 
-    `kernel_of` makes the kernel for a length. None if no length suffices, or any does.
+    Args:
+        design: A design on a torus.
+        kernel_of: A function from L to the kernel.
+
+    Returns:
+        L, or None if no length suffices, or any does.
     """
     from scipy.optimize import brentq
 
@@ -108,6 +170,17 @@ def feasibility_map(
     concentrations: Array,
     diffusions: Array,
 ) -> Array:
-    """M̂ [diffusion, concentration]. It is linear in D, so each column is one deconvolution."""
+    """M̂ over diffusions and concentrations. It is linear in D, so a column is one deconvolution.
+
+    Args:
+        grid: The cells on which it is computed.
+        kernel: The herders' push.
+        log_target_of: A function from a concentration to log ρ̄ᵀ [ix, iy].
+        concentrations: The values of k.
+        diffusions: The values of D.
+
+    Returns:
+        M̂ [diffusion, concentration].
+    """
     per_diffusion = [least_mass(grid, kernel, 1.0, log_target_of(k)) for k in concentrations]
     return np.outer(diffusions, per_diffusion)

@@ -11,10 +11,22 @@ _MAX_CELLS = 48 * 48
 
 
 def deconvolve_by_matrix(grid: Grid, kernel: Kernel, diffusion: float, log_target: Array) -> Array:
-    """H = F⁺ v̄, with v̄ = D ∇log ρ̄ᵀ and F the trapezoidal rule for f∗H. H has zero mean.
+    """H = F⁺ v̄, with v̄ = D ∇log ρ̄ᵀ and F the trapezoidal rule for f∗H.
 
     This is a cross-check on `deconvolve` that never uses the kernel's symbol. The two agree at
     third order in the cell size, and this one costs the sixth power of the side.
+
+    Args:
+        grid: The cells on which it is computed.
+        kernel: The herders' push.
+        diffusion: D, in length²/time.
+        log_target: log ρ̄ᵀ [ix, iy], up to a constant.
+
+    Returns:
+        H [ix, iy], of zero mean.
+
+    Raises:
+        ValueError: If the grid has more than 48² cells.
     """
     nx, ny = grid.shape
     if nx * ny > _MAX_CELLS:

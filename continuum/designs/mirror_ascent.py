@@ -33,16 +33,17 @@ def ascend(
     cap: float = math.inf,
     iterations: int = 4000,
 ) -> Optimum:
-    """Climb from the density `start`: ρ ← ρ exp(η ∇J), with momentum and backtracking.
+    """Maximise the objective, from the density `start`, by steps ρ ← ρ exp(η ∇J).
 
-    Walls and flocks make the problem so stiff that first-order gains stay out of reach. There it
-    has also converged when a hundred steps gain less than the tolerance.
+    The steps have momentum, and are halved when they fail. Walls and flocks make the problem so
+    stiff that first-order gains stay out of reach. There it has also converged when a hundred
+    steps gain less than the tolerance.
     """
     grid, steady = search.grid.for_herders, search.steady
-    placements = Constraints(grid, start, cap)
+    constraints = Constraints(grid, start, cap)
 
     def evaluate(log_masses: Array) -> tuple[Array, Score]:
-        masses = placements.nearest(log_masses)
+        masses = constraints.nearest(log_masses)
         return masses, objective(steady(masses))
 
     masses, score = evaluate(logarithm(grid.masses(start)))
@@ -53,7 +54,7 @@ def ascend(
     streak = 0
     is_stiff, earlier = bool(search.flock) or not grid.box.periodic, -math.inf
     for iteration in range(iterations):
-        if iteration % 5 == 0 and placements.gap(gradient, masses) <= score.tolerance:
+        if iteration % 5 == 0 and constraints.gap(gradient, masses) <= score.tolerance:
             return Optimum(masses, score.value, True)
         if is_stiff and iteration % 100 == 0:
             if score.value - earlier < score.tolerance:

@@ -40,8 +40,23 @@ def design_for_density(
     """The herders whose steady targets come nearest to any density, zeros and edges included.
 
     Nearest means the least Kullback–Leibler divergence over ρᴴ ≥ 0 of the mass at hand, a convex
-    problem. That steady state becomes ρ̄ᵀ, and `Design.distance` says how far off it is.
-    Converged means that the divergence is within 0.001, plus 1%, of the least.
+    problem. Converged means that the divergence is within 0.001, plus 1%, of the least.
+
+    Args:
+        grid: The cells on which it is computed.
+        kernel: The herders' push.
+        diffusion: D, in length²/time.
+        density: The targets' desired density [ix, iy], of any mass.
+        herder_mass: Mᴴ, between 0 and 1. The targets have the rest of a unit mass.
+        flock: The targets' push on each other, if any.
+        initial: The densities (herders, targets) at the start. Each piece of a floor keeps its
+            share of them. By default they are uniform.
+
+    Returns:
+        A design whose ρ̄ᵀ is that steady state. Its `distance` says how far off it is.
+
+    Raises:
+        ValueError: If the density lies wholly where no target can go.
     """
     search = Search(grid, kernel, diffusion, herder_mass, flock, initial)
     inhabited = np.isfinite(search.steady(search.herders))

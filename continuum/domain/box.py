@@ -1,4 +1,4 @@
-"""The periodic box. Its methods are all that differs for a point between a torus and a `Floor`."""
+"""The periodic box. Other kinds of space, such as a `Floor`, override what it does to points."""
 
 from __future__ import annotations
 
@@ -6,29 +6,40 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING, ClassVar
+from typing import Any, ClassVar, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from continuum.domain.protocols import KernelLike
+from continuum.domain.walls import Walls
 from continuum.numerics.arrays import Array
 from continuum.numerics.compiling import compiled
+from continuum.numerics.fourier import Cells, Convolution
+from continuum.numerics.periodic import nearest_image
 
-if TYPE_CHECKING:
-    from continuum.domain.grid import Grid
-    from continuum.domain.walls import Walls
-    from continuum.numerics.fourier import Convolution
-    from continuum.physics.kernels import Kernel
-
-Adjustment = Callable[[Array, "Grid"], Array]
-"""Changes a symbol, given the grid on which that is laid out."""
+Adjustment = Callable[[Array, Any], Array]
+"""Changes a symbol, given the `Grid` on which that is laid out."""
+AnyKernel = TypeVar("AnyKernel", bound=KernelLike)
 Pattern = Callable[["Box", int], Array]
 """Lays so many points over a box."""
 
 
 @dataclass(frozen=True)
 class Box:
-    """The periodic rectangle [-width/2, width/2) × [-height/2, height/2)."""
+    """The periodic rectangle [-width/2, width/2) × [-height/2, height/2): a torus.
+
+    Args:
+        width: Its length along x.
+        height: Its length along y.
+
+    Raises:
+        ValueError: If a side is not positive and finite.
+
+    Example:
+        >>> Box(4, 2).wrap([2.5, -0.25]).tolist()
+        [-1.5, -0.25]
+    """
 
     width: float = 2 * math.pi
     height: float = 2 * math.pi
@@ -41,6 +52,7 @@ class Box:
 
     @cached_property
     def size(self) -> Array:
+        """The array (width, height)."""
         return np.array([self.width, self.height], dtype=float)
 
     @cached_property
@@ -50,82 +62,137 @@ class Box:
 
     @property
     def area(self) -> float:
-        """That can be walked on."""
+        """The area that agents can walk on."""
         return self.width * self.height
 
     @property
     def shorter(self) -> float:
+        """The length of the shorter side."""
         return min(self.width, self.height)
 
     @property
     def longer(self) -> float:
+        """The length of the longer side."""
         return max(self.width, self.height)
 
     @property
     def for_herders(self) -> Box:
-        """Where herders can go."""
+        """The box in which herders move. It differs only if they fly over obstacles."""
         return self
 
     @cached_property
     def walls(self) -> Walls:
-        from continuum.domain.walls import Walls
-
+        """The edges that stop agents. A torus has none."""
         return Walls(np.empty((0, 2, 2)), self.size)
 
     def wrap(self, points: ArrayLike) -> Array:
-        """Bring points (..., 2) into the box. Those inside it keep every digit."""
+        """Bring points into the box. Those inside it keep every digit.
+
+        Args:
+            points: Positions (..., 2).
+
+        Returns:
+            Positions of the same shape.
+        """
         return self.offset(points)
 
     def offset(self, displacement: ArrayLike) -> Array:
-        """The shortest of a displacement (..., 2) and its images."""
+        """The shortest of a displacement and its periodic images.
+
+        Args:
+            displacement: Vectors (..., 2).
+
+        Returns:
+            Vectors of the same shape.
+        """
         given = np.asarray(displacement, dtype=float)
         half = self.period / 2
         outside = (given < -half) | (given >= half)
         if not outside.any():
             return given.copy()
-        wrapped = np.mod(given + half, self.period) - half
-        return np.where(outside, np.where(wrapped >= half, -half, wrapped), given)
+        wrapped = nearest_image(given, self.period)
+        return np.where(outside, np.where(abs(wrapped) >= half, -half, wrapped), given)
 
     def move(
         self, points: Array, velocities: Array, dt: float, slide: bool = False
     ) -> tuple[Array, bool]:
-        """The points (n, 2) after `dt`, and whether all is well.
+        """Move points in straight lines, round the torus or off the walls.
 
-        It is not when a step is NaN, or so long that no digit of the position is left. A wall
-        reflects them, unless they `slide` along it.
+        Args:
+            points: Positions (n, 2).
+            velocities: One for each point, (n, 2).
+            dt: The time for which they move.
+            slide: Whether points slide along a wall, which otherwise reflects them.
+
+        Returns:
+            The new positions, and whether they are valid. They are not if a step is NaN, or so
+            long that no digit of the position is left.
         """
         out = np.empty(points.shape)  # NumPy asks for huge pages, which numba does not
-        return out, _move_round(points, velocities, dt, self.size, out)
+        return out, _move_periodically(points, velocities, dt, self.size, out)
 
     def fill(self, count: int, pattern: Pattern) -> Array:
-        """So many points of a pattern, wherever one can stand."""
+        """Lay a pattern of points over all the places where an agent can stand.
+
+        Args:
+            count: The number of points.
+            pattern: A function from a plain `Box` and a count to positions in that box.
+
+        Returns:
+            Positions (count, 2).
+        """
         return pattern(self, count)
 
     def torus(self, gap: float) -> Box:
-        """A periodic stand-in for this box, for all that reaches no farther than `gap`."""
+        """A periodic box that can stand in for this one, for interactions of short range.
+
+        Args:
+            gap: The longest range.
+
+        Returns:
+            A box in which no point is within `gap` of an image that does not exist here.
+        """
         return self
 
-    def for_pairs(self, kernel: Kernel) -> tuple[Kernel, Box]:
-        """A kernel and a periodic box whose sum over pairs and images is the push here."""
+    def for_pairs(self, kernel: AnyKernel) -> tuple[AnyKernel, Box]:
+        """Express the push in this box as a periodic sum over pairs and images.
+
+        Args:
+            kernel: The herders' push.
+
+        Returns:
+            The kernel and the periodic box for that sum.
+        """
         return kernel, self
 
     def convolution(
-        self, kernel: Kernel, mesh: Grid, adjust: Adjustment, single: bool = False
+        self, kernel: KernelLike, mesh: Cells, adjust: Adjustment, single: bool = False
     ) -> Convolution:
-        """m ↦ W∗m with an adjusted symbol, on a mesh over this box or over a `torus` of it."""
-        from continuum.numerics.fourier import Convolution
+        """Build the operator m ↦ W∗m, with a symbol that the caller may adjust.
 
+        Args:
+            kernel: The push, whose potential is W.
+            mesh: A `Grid` over this box, or over a `torus` of it.
+            adjust: A function from Ŵ, and the grid on which it is laid out, to the symbol to use.
+            single: Whether single precision will do.
+
+        Returns:
+            A function from fields [ix, iy] to fields.
+        """
         return Convolution(mesh, adjust(kernel.symbol(mesh), mesh), single)
 
 
 @compiled
-def _move_round(points: Array, velocities: Array, dt: float, size: Array, out: Array) -> bool:
+def _move_periodically(
+    points: Array, velocities: Array, dt: float, size: Array, out: Array
+) -> bool:
     finite = True
     for k in range(len(points)):
         for axis in range(2):
             x, side = points[k, axis] + dt * velocities[k, axis], size[axis]
             if not -side <= 2 * x < side:
                 finite &= abs(x) < 1e15 * side
-                x = (x + side / 2) % side % side - side / 2  # a tiny negative % side is side
+                x = nearest_image(x, side)
+                x = -side / 2 if 2 * abs(x) >= side else x  # the upper edge is the lower one
             out[k, axis] = x
     return finite

@@ -2,16 +2,24 @@
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy import sparse
 
 from continuum.domain.box import Box
 from continuum.domain.grid import Grid
 from continuum.numerics.arrays import Array
+from continuum.numerics.averaging import average_onto
 from continuum.numerics.fourier import resample, roughness
 
 
 def default_concentration(box: Box, radius: float) -> tuple[float, float]:
-    """kᵢ = (3/r*)(ℓ/2π)(ℓᵢ/ℓ)², with ℓ the shorter side: the paper's 3/r*, kept round."""
+    """kᵢ = (3/r*)(ℓ/2π)(ℓᵢ/ℓ)², with ℓ the shorter side: the paper's 3/r*, kept round.
+
+    Args:
+        box: The box, of sides ℓᵢ.
+        radius: r*, the radius of the goal.
+
+    Returns:
+        The concentrations along x and y, for `log_von_mises`.
+    """
     kx, ky = 3 / radius * box.shorter / (2 * np.pi) * (box.size / box.shorter) ** 2
     return float(kx), float(ky)
 
@@ -19,9 +27,16 @@ def default_concentration(box: Box, radius: float) -> tuple[float, float]:
 def log_von_mises(
     grid: Grid, concentration: ArrayLike, center: ArrayLike = (0, 0), *, printed: bool = False
 ) -> Array:
-    """Σᵢ kᵢ cos θᵢ with θᵢ = 2π(xᵢ − pᵢ)/ℓᵢ: the logarithm of ρ̄ᵀ, up to a constant.
+    """Σᵢ kᵢ cos θᵢ with θᵢ = 2π(xᵢ − pᵢ)/ℓᵢ: the logarithm of a peaked density.
 
-    `printed` adds cos²θ₁ + sin²θ₂, as the paper's formula does though its figures do not.
+    Args:
+        grid: The cells on which it is computed.
+        concentration: k, one number or one for each axis.
+        center: p, the place of the peak.
+        printed: Adds cos²θ₁ + sin²θ₂, as the paper's formula does though its figures do not.
+
+    Returns:
+        log ρ̄ᵀ [ix, iy], up to a constant.
     """
     kx, ky = np.broadcast_to(concentration, 2)
     (x, y), (px, py) = grid.axes, np.asarray(center, dtype=float)
@@ -37,18 +52,6 @@ def from_log(grid: Grid, log_density: Array, mass: float) -> Array:
     log_density = np.where(grid.share > 0, log_density, -np.inf)
     density = np.exp(log_density - log_density.max())
     return density * (mass / grid.integrate(density))
-
-
-def average_onto(field: Array, shape: tuple[int, int]) -> Array:
-    """Average a field by area onto other cells of the same box. Mass and sign are kept."""
-    across_x, across_y = (_overlaps(*pair) for pair in zip(field.shape, shape, strict=True))
-    return np.ascontiguousarray((across_y @ (across_x @ field).T).T)
-
-
-def _overlaps(old: int, new: int) -> sparse.csr_array:
-    edges = np.union1d(np.arange(old + 1) * new, np.arange(new + 1) * old)
-    starts = edges[:-1]
-    return sparse.csr_array((np.diff(edges) / old, (starts // old, starts // new)), (new, old))
 
 
 def regrid(density: Array, grid: Grid) -> Array:

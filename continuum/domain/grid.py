@@ -1,4 +1,4 @@
-"""The periodic grid. Its methods are all that differs for a field on a `WalledGrid`."""
+"""The periodic grid. Other kinds, such as a `WalledGrid`, override what it does to fields."""
 
 from __future__ import annotations
 
@@ -6,36 +6,49 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from continuum.domain.box import Box
+from continuum.domain.protocols import KernelLike, RegionLike
 from continuum.numerics import fourier
 from continuum.numerics.arrays import Array
-
-if TYPE_CHECKING:
-    from continuum.domain.regions import Region
-    from continuum.physics.kernels import Kernel
+from continuum.numerics.averaging import average_onto, cubic_weights
 
 MIN_CELLS = 4
 
 Operator = Callable[[Array], Array]
 
+GRID_TYPES: dict[type[Box], type[Grid]] = {}
+"""The subclass that `Grid(box, shape)` gives for each other kind of box. Each enters itself."""
+
 
 @dataclass(frozen=True)
 class Grid:
-    """Equal cells that fill a box. A field is an array [ix, iy] of values at their centres."""
+    """Equal cells that fill a box. A field is an array [ix, iy] of values at their centres.
+
+    On a `Floor` walls cut the cells, fields are 0 inside walls, and no flux passes one.
+
+    Args:
+        box: A `Box` or a `Floor`.
+        shape: The numbers of cells along x and y.
+
+    Raises:
+        ValueError: If a side has fewer than four cells.
+
+    Example:
+        >>> grid = Grid(Box(4, 2), (16, 8))
+        >>> grid.integrate(grid.uniform(0.5))
+        0.5
+    """
 
     box: Box
     shape: tuple[int, int]
 
     def __new__(cls, box: Box | None = None, shape: Any = None) -> Grid:
-        if box is None or box.periodic:
-            return super().__new__(cls)
-        from continuum.walled.grid import WalledGrid
-
-        return super().__new__(WalledGrid)
+        kinds = (kind for box_type, kind in GRID_TYPES.items() if isinstance(box, box_type))
+        return super().__new__(next(kinds, cls))
 
     def __post_init__(self) -> None:
         if min(self.shape) < MIN_CELLS:
@@ -43,12 +56,27 @@ class Grid:
 
     @classmethod
     def cover(cls, box: Box, cells: int) -> Grid:
-        """A grid of nearly square cells, `cells` of them along the longer side."""
+        """Cover a box with nearly square cells.
+
+        Args:
+            box: The box.
+            cells: Their number along the longer side.
+
+        Returns:
+            The grid.
+        """
         nx, ny = (max(MIN_CELLS, round(cells * side / box.longer)) for side in box.size)
         return cls(box, (nx, ny))
 
     def coarsened(self, cells: int) -> Grid:
-        """This grid, or one of the same proportions with `cells` a side if that is fewer."""
+        """Limit the number of cells.
+
+        Args:
+            cells: The most along the longer side.
+
+        Returns:
+            This grid if it has no more, and otherwise one of the same proportions.
+        """
         factor = cells / max(self.shape)
         if factor >= 1:
             return self
@@ -57,20 +85,29 @@ class Grid:
 
     @cached_property
     def for_herders(self) -> Grid:
-        """The same cells, where herders can go."""
+        """The same cells, on the box in which herders move."""
         box = self.box.for_herders
         return self if box is self.box else Grid(box, self.shape)
 
     def padded(self, cells: int) -> tuple[Grid, Any]:
-        """A periodic grid with room for `cells` beyond any wall, and this one's index in it."""
+        """Make room beyond the walls, for splines that reach over them.
+
+        Args:
+            cells: The number to add on each side. A torus needs none.
+
+        Returns:
+            A periodic grid, and the index of this grid's cells in it.
+        """
         return self, ...
 
     @cached_property
     def spacing(self) -> Array:
+        """The sides of a cell, along x and y."""
         return self.box.size / self.shape
 
     @cached_property
     def cell_area(self) -> float:
+        """The area of a whole cell."""
         return float(self.spacing.prod())
 
     @cached_property
@@ -94,7 +131,7 @@ class Grid:
 
     @cached_property
     def wave_numbers(self) -> Array:
-        """|q|."""
+        """The length of each wave vector, laid out as `rfft2` lays out a spectrum."""
         return np.hypot(*self.wave_vectors)
 
     @property
@@ -104,7 +141,7 @@ class Grid:
 
     @property
     def share(self) -> Array:
-        """Of each cell, that can be walked on."""
+        """The share of each cell that can be walked on, [ix, iy]."""
         return np.broadcast_to(1.0, self.shape)
 
     @cached_property
@@ -113,94 +150,249 @@ class Grid:
         return [np.ones(self.shape, dtype=bool)] * 2
 
     def masses(self, density: Array) -> Array:
-        """The mass in each cell, over the area of a whole cell."""
+        """Weigh a density by the walkable share of each cell.
+
+        Args:
+            density: A field [ix, iy].
+
+        Returns:
+            The mass in each cell, divided by the area of a whole cell.
+        """
         return density
 
     def densities(self, masses: Array) -> Array:
+        """Undo `masses`.
+
+        Args:
+            masses: The mass in each cell, divided by the area of a whole cell.
+
+        Returns:
+            The density [ix, iy] on the walkable part of each cell.
+        """
         return masses
 
     def pieces(self, density: Array) -> list[Array]:
-        """The cells of each connected piece on which a density has mass."""
+        """Find the connected pieces of the floor on which a density has mass.
+
+        Args:
+            density: A field [ix, iy].
+
+        Returns:
+            A boolean array [ix, iy] for each piece.
+        """
         return [np.ones(self.shape, dtype=bool)]
 
     def rescaled(self, density: Array, like: Array) -> Array:
-        """The density with the mass that another has, piece by piece."""
+        """Scale a density to the mass of another, piece by piece.
+
+        Args:
+            density: The field [ix, iy] to scale.
+            like: The density whose masses it is to have.
+
+        Returns:
+            The scaled density.
+        """
         return density * (like.sum() / density.sum())
 
     def uniform(self, mass: float) -> Array:
+        """Spread a mass evenly over all that can be walked on.
+
+        Args:
+            mass: The total.
+
+        Returns:
+            The density [ix, iy].
+        """
         return np.full(self.shape, mass / self.box.area)
 
     def integrate(self, field: Array) -> float:
+        """Integrate a field over all that can be walked on.
+
+        Args:
+            field: Values [ix, iy].
+
+        Returns:
+            The integral.
+        """
         return float(self.masses(field).sum()) * self.cell_area
 
     def norm(self, field: Array) -> float:
-        """The L² norm."""
+        """Measure a field by the root of the integral of its square.
+
+        Args:
+            field: Values [ix, iy].
+
+        Returns:
+            The L² norm.
+        """
         return math.sqrt(self.integrate(field * field))
 
     def gradient(self, field: Array) -> tuple[Array, Array]:
-        """Differences across the upper x face and the upper y face of each cell."""
+        """Differentiate a field across the faces of the cells.
+
+        Args:
+            field: Values [ix, iy].
+
+        Returns:
+            The slopes [ix, iy] across each cell's upper x face, and across its upper y face.
+        """
         hx, hy = self.spacing
-        return (_turned(field, 1, 0) - field) / hx, (_turned(field, 1, 1) - field) / hy
+        return (_rolled(field, 1, 0) - field) / hx, (_rolled(field, 1, 1) - field) / hy
 
     def divergence(self, flux: tuple[Array, Array]) -> Array:
-        """The net outflow of each cell, for a flux on the faces that `gradient` uses."""
+        """Take ∇·w by finite volumes.
+
+        Args:
+            flux: The components of w along x and y, on the faces that `gradient` uses.
+
+        Returns:
+            The net outflow of each cell, per unit of area.
+        """
         (fx, fy), (hx, hy) = flux, self.spacing
-        return (fx - _turned(fx, -1, 0)) / hx + (fy - _turned(fy, -1, 1)) / hy
+        return (fx - _rolled(fx, -1, 0)) / hx + (fy - _rolled(fy, -1, 1)) / hy
 
     def narrowed(self, rates: Array, axis: int) -> Array:
-        """The masses' rates of hopping [up or down, face, line] along an axis, given walls."""
+        """Account for walls in the rates at which mass hops between cells.
+
+        Args:
+            rates: Those without walls, [up or down, face, line].
+            axis: 0 for hops along x, and 1 for hops along y.
+
+        Returns:
+            The rates for `masses`, in the same layout.
+        """
         return rates
 
     def poisson(self, gain: float) -> Operator:
-        """e ↦ φ with −divergence(gradient(φ)) = gain · e, less the mean of e."""
+        """Build the solver of −∇²φ = gain · e, with the mean of e left out.
+
+        The Laplacian is `divergence` of `gradient`, so no flux passes a wall.
+
+        Args:
+            gain: A factor on the source.
+
+        Returns:
+            A function from e to φ, both [ix, iy].
+        """
         return fourier.Convolution(
             self, gain * fourier.reciprocal(fourier.difference_laplacian(self))
         )
 
-    def smoothing(self, bandwidth: float, signs: Kernel | None = None) -> Operator:
-        """ρ ↦ Gσ∗ρ. Each wave may take the sign that a kernel's Ŵ has for it."""
+    def smoothing(self, bandwidth: float, signs: KernelLike | None = None) -> Operator:
+        """Build the operator ρ ↦ Gσ∗ρ, for a Gaussian Gσ of unit mass.
+
+        Args:
+            bandwidth: σ, a length.
+            signs: A kernel. Each wave then takes the sign that its Ŵ has for that wave.
+
+        Returns:
+            A function from fields [ix, iy] to fields.
+        """
         return fourier.Convolution(self, fourier.gaussian_symbol(self, bandwidth, signs))
 
-    def convolution(self, kernel: Kernel, divisor: float = 1.0) -> Operator:
-        """From the `masses` of a density ρ to W∗ρ/divisor. It is its own adjoint."""
+    def convolution(self, kernel: KernelLike, divisor: float = 1.0) -> Operator:
+        """Build the operator ρ ↦ W∗ρ/divisor. It is its own adjoint.
+
+        Args:
+            kernel: The push, whose potential is W.
+            divisor: A number.
+
+        Returns:
+            A function from the `masses` of ρ to a field [ix, iy].
+        """
         return self.box.convolution(kernel, self, lambda symbol, _: symbol / divisor)
 
     def resample(self, field: Array) -> Array:
-        """A smooth field on other cells of the same box, carried onto these."""
+        """Interpolate a smooth field onto these cells.
+
+        Args:
+            field: Values on any other cells of the same box.
+
+        Returns:
+            The field [ix, iy].
+        """
         return fourier.resample(field, self.shape)
 
     def carry(self, density: Array) -> Array:
-        """The same for a smooth density, whose mass is kept."""
+        """Interpolate a smooth density onto these cells, and keep its mass.
+
+        Args:
+            density: Values on any other cells of the same box.
+
+        Returns:
+            The density [ix, iy].
+        """
         return self.resample(density)
 
     def average(self, density: Array) -> Array:
-        """Any density on other cells of the same box, carried onto these with its sign and mass."""
-        from continuum.domain.densities import average_onto
+        """Average any density onto these cells, and keep its sign and its mass.
 
+        Args:
+            density: Values on any other cells of the same box.
+
+        Returns:
+            The density [ix, iy].
+        """
         return average_onto(density, self.shape)
 
-    def coverage(self, region: Region) -> Array:
-        """The share of each cell's walkable part that lies in a region."""
+    def coverage(self, region: RegionLike) -> Array:
+        """Measure how much of each cell's walkable part lies in a region.
+
+        Args:
+            region: A `Region`.
+
+        Returns:
+            Shares [ix, iy] between 0 and 1.
+        """
         return region.coverage(self)
 
-    def weights(self, region: Region) -> Array:
-        """What each cell's mass counts toward the mass in a region."""
-        from continuum.domain.regions import cubic_weights
+    def weights(self, region: RegionLike) -> Array:
+        """Find what each cell's mass counts toward the mass in a region.
 
-        return cubic_weights(region, self)
+        Args:
+            region: A `Region`.
+
+        Returns:
+            Weights [ix, iy]. On a torus they are more accurate than the `coverage`.
+        """
+        split, (nx, ny) = max(1, 256 // max(self.shape)), self.shape
+        return cubic_weights(region.coverage(Grid(self.box, (split * nx, split * ny))), split)
 
     def locate(self, points: Array) -> Array:
-        """The flat index of the cell that each point (n, 2) belongs to."""
+        """Find the cell that each point belongs to.
+
+        Args:
+            points: Positions (n, 2).
+
+        Returns:
+            Flat indices (n,).
+        """
         index = np.floor((points / self.box.size + 0.5) * self.shape).astype(int) % self.shape
         return index[:, 0] * self.shape[1] + index[:, 1]
 
     def point_in(self, cells: Array, fractions: Array) -> Array:
-        """A point in each of these cells, by flat index, from two fractions of 1 for each."""
+        """Pick a point in each of some cells. Uniform fractions give uniform points.
+
+        Args:
+            cells: Flat indices (n,).
+            fractions: Numbers (n, 2) between 0 and 1.
+
+        Returns:
+            Positions (n, 2).
+        """
         corners = np.stack(np.unravel_index(cells, self.shape), 1)
         return self.box.wrap((corners + fractions) * self.spacing - self.box.size / 2)
 
     def deposit(self, points: Array, mass: float) -> Array:
-        """The sharpest density that a grid can give to agents: each is shared among four cells."""
+        """Share each agent among its nearest cells: the sharpest density that a grid can give.
+
+        Args:
+            points: Positions (n, 2).
+            mass: The mass of all of them together.
+
+        Returns:
+            The density [ix, iy].
+        """
         position = self.box.wrap(points) / self.spacing + (np.array(self.shape) - 1) / 2
         low = np.floor(position).astype(int)
         density = np.zeros(self.shape)
@@ -210,7 +402,7 @@ class Grid:
         return density * (mass / self.integrate(density))
 
 
-def _turned(field: Array, start: int, axis: int) -> Array:
+def _rolled(field: Array, start: int, axis: int) -> Array:
     """`np.roll` by −start, at a third of its cost on a small field."""
     parts = (field[:, start:], field[:, :start]) if axis else (field[start:], field[:start])
     return np.concatenate(parts, axis)

@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable
 
 import numpy as np
+from numba.extending import register_jitable
 from numpy.typing import ArrayLike
 
 from continuum.domain.box import Box
@@ -12,15 +13,18 @@ from continuum.domain.regions import Disc, Region, SignedDistance
 from continuum.numerics.arrays import Array
 
 
-class Shifted(Region):
-    """Another region, moved by a vector."""
+@register_jitable(forceinline=True, error_model="numpy")
+def place_on_path(path: Array, time: float) -> tuple[float, float]:
+    """Where rows (t, x, y) put a point at a time, for Python and for compiled code alike.
 
-    def __init__(self, region: Region, by: Array) -> None:
-        self._region, self._by = region, by
-
-    def contains(self, points: Array, box: Box) -> Array:
-        before = box.offset(points - self._by)
-        return self._region.contains(before, box) & (box.wrap(before) == before).all(1)
+    The point moves along straight legs, and rests before the first row and after the last.
+    """
+    after = int(np.searchsorted(path[:, 0], time, side="right"))
+    t, x, y = path[max(after - 1, 0), 0], path[max(after - 1, 0), 1], path[max(after - 1, 0), 2]
+    if after == 0 or after == len(path):
+        return x, y
+    share = (time - t) / (path[after, 0] - t)
+    return x + share * (path[after, 1] - x), y + share * (path[after, 2] - y)
 
 
 class Moving(Region):
@@ -37,7 +41,8 @@ class Moving(Region):
         self._end = self.at(math.inf)
 
     def place(self, time: float) -> Array:
-        return np.array([np.interp(time, self.path[:, 0], self.path[:, k]) for k in (1, 2)])
+        """Where the centre is at a time."""
+        return np.array(place_on_path(self.path, time))
 
     def at(self, time: float) -> Region:
         return self._region.shifted(self.place(time) - self._center)

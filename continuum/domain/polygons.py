@@ -15,7 +15,11 @@ from continuum.numerics.arrays import Array
 
 
 class Shape(Region):
-    """Any shapely geometry. On a torus, what lies beyond the box's edge continues periodically."""
+    """A region of any outline. On a torus, what lies beyond the box continues periodically.
+
+    Args:
+        geometry: A shapely polygon or multipolygon, which may have holes.
+    """
 
     def __init__(self, geometry: Any) -> None:
         self.geometry = geometry
@@ -31,7 +35,14 @@ class Shape(Region):
         return inside
 
     def coverage(self, grid: Grid) -> Array:
-        """Exact areas."""
+        """Measure how much of each cell lies in the shape, by exact areas.
+
+        Args:
+            grid: The cells.
+
+        Returns:
+            Shares [ix, iy] between 0 and 1.
+        """
         box, (low, high) = grid.box, np.reshape(self.geometry.bounds, (2, 2))
         first, last = (
             np.ceil((-box.size / 2 - high) / box.period),
@@ -47,7 +58,14 @@ class Shape(Region):
 
 
 class Polygon(Shape):
-    """A simple polygon, convex or not."""
+    """A simple polygon, convex or not.
+
+    Args:
+        corners: Positions (n, 2), in order round the region.
+
+    Raises:
+        ValueError: If they enclose no area, or the outline crosses itself.
+    """
 
     def __init__(self, corners: ArrayLike) -> None:
         points = np.array(corners, dtype=float)

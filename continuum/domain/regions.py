@@ -12,32 +12,69 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from continuum.domain.box import Box
-from continuum.domain.densities import average_onto
 from continuum.domain.grid import Grid
 from continuum.numerics.arrays import Array
+from continuum.numerics.averaging import average_onto
 from continuum.numerics.compiling import compiled
+from continuum.numerics.periodic import nearest_image
 
 SignedDistance = Callable[[Array], tuple[Array, Array]]
 
 
 class Region(ABC):
-    """A part of the box. A region of your own needs only `contains`."""
+    """A part of the box. A region of your own needs only `contains`.
+
+    Example:
+        >>> class RightHalf(Region):
+        ...     def contains(self, points, box):
+        ...         return points[:, 0] > 0
+        >>> float(RightHalf().coverage(Grid(Box(), (8, 8))).mean())
+        0.5
+    """
 
     @abstractmethod
     def contains(self, points: Array, box: Box) -> Array:
-        """Whether each of the points (n, 2), all inside the box, lies in the region."""
+        """Test which points lie in the region.
+
+        Args:
+            points: Positions (n, 2), all inside the box.
+            box: The box, whose `offset` gives periodic distances.
+
+        Returns:
+            A boolean for each point.
+        """
 
     def at(self, time: float) -> Region:
-        """Where it is at a time."""
+        """Freeze the region at a time.
+
+        Args:
+            time: The time.
+
+        Returns:
+            The region as it is then. One that does not move returns itself.
+        """
         return self
 
     def shifted(self, by: Array) -> Region:
-        from continuum.domain.moving_regions import Shifted
+        """Move the region.
 
+        Args:
+            by: A vector (x, y).
+
+        Returns:
+            A new region.
+        """
         return Shifted(self, by)
 
     def coverage(self, grid: Grid) -> Array:
-        """The share of each cell's area that lies in the region."""
+        """Measure how much of each cell lies in the region, by sampling `contains`.
+
+        Args:
+            grid: The cells.
+
+        Returns:
+            Shares [ix, iy] between 0 and 1.
+        """
         centres = grid.points
         share = self._sample(centres.reshape(-1, 2), grid, 8, 5).reshape(grid.shape)
         edge = (share > 0) & (share < 1)
@@ -55,7 +92,14 @@ class Region(ABC):
         return np.concatenate(shares)
 
     def equivalent_disc(self, grid: Grid) -> Disc:
-        """The disc of the same area about the region's centre of mass."""
+        """Find the disc of the same area about the region's centre of mass.
+
+        Args:
+            grid: The cells on which both are measured.
+
+        Returns:
+            The disc.
+        """
         share = grid.masses(grid.coverage(self))
         center = [
             np.angle(share.sum(1 - axis) @ np.exp(2j * np.pi * x / side)) * side / (2 * np.pi)
@@ -64,7 +108,15 @@ class Region(ABC):
         return Disc(center, math.sqrt(share.sum() * grid.cell_area / np.pi))
 
     def signed_distance(self, box: Box) -> SignedDistance:
-        """A function from points to their distance outside the region, and its direction."""
+        """Build a function that measures how far points are from the region's edge.
+
+        Args:
+            box: The box in which the region lies.
+
+        Returns:
+            A function from positions (n, 2) to their distances (n,), which are negative inside,
+            and the unit vectors (n, 2) that point outward.
+        """
         from scipy.ndimage import distance_transform_edt, gaussian_filter
 
         grid = Grid.cover(box, 256)
@@ -86,6 +138,17 @@ class Region(ABC):
         return look_up
 
 
+class Shifted(Region):
+    """Another region, moved by a vector."""
+
+    def __init__(self, region: Region, by: Array) -> None:
+        self._region, self._by = region, by
+
+    def contains(self, points: Array, box: Box) -> Array:
+        before = box.offset(points - self._by)
+        return self._region.contains(before, box) & (box.wrap(before) == before).all(1)
+
+
 def fibonacci_offsets(count: int, stride: int) -> Array:
     """Points over a unit cell about 0, of which no two share an x or a y."""
     index = np.arange(count)
@@ -99,15 +162,15 @@ def _unit(vectors: Array) -> tuple[Array, Array]:
 
 @compiled
 def _from_disc(points: Array, disc: Array) -> tuple[Array, Array]:
-    """The disc is its centre, its radius and the box's period."""
+    """The points' distances outside a disc, and the directions that lead away from it."""
     distance, outward = np.empty(len(points)), np.empty(points.shape)
-    per_x, per_y = 1 / disc[3], 1 / disc[4]
+    center_x, center_y, radius, width, height = disc[0], disc[1], disc[2], disc[3], disc[4]
     for k in range(len(points)):
-        x, y = points[k, 0] - disc[0], points[k, 1] - disc[1]
-        x, y = x - disc[3] * np.rint(x * per_x), y - disc[4] * np.rint(y * per_y)
+        x = nearest_image(points[k, 0] - center_x, width)
+        y = nearest_image(points[k, 1] - center_y, height)
         length = math.sqrt(x * x + y * y)
         inverse = 1 / max(length, 1e-300)
-        distance[k], outward[k, 0], outward[k, 1] = length - disc[2], x * inverse, y * inverse
+        distance[k], outward[k, 0], outward[k, 1] = length - radius, x * inverse, y * inverse
     return distance, outward
 
 
@@ -117,7 +180,19 @@ def _cells(points: Array, box: Box, shape: tuple[int, ...]) -> Array:
 
 
 class Disc(Region):
-    """The points within `radius` (r*) of `center` (p), or of an image of it."""
+    """The points within a radius of a centre, or of a periodic image of it.
+
+    Args:
+        center: p, a position (x, y).
+        radius: r*, a length.
+
+    Raises:
+        ValueError: If the radius is not positive.
+
+    Example:
+        >>> Disc((1.9, 0), 0.5).contains(np.array([[-1.9, 0], [0, 0]]), Box(4, 2)).tolist()
+        [True, False]
+    """
 
     def __init__(self, center: ArrayLike = (0, 0), radius: float = math.pi / 2) -> None:
         if not radius > 0:
@@ -142,7 +217,14 @@ class Disc(Region):
         return self
 
     def coverage(self, grid: Grid) -> Array:
-        """Exact areas."""
+        """Measure how much of each cell lies in the disc, by exact areas.
+
+        Args:
+            grid: The cells.
+
+        Returns:
+            Shares [ix, iy] between 0 and 1.
+        """
         box, area = grid.box, np.zeros(grid.shape)
         center, periods = box.offset(self.center), box.period / box.size
         for shift in itertools.product((-1, 0, 1), repeat=2):
@@ -169,7 +251,14 @@ class Disc(Region):
 
 
 class Mask(Region):
-    """Pixels [ix, iy] stretched over the whole box, true inside the region."""
+    """A region given by pixels, which are stretched over the whole box.
+
+    Args:
+        pixels: Booleans [ix, iy], true inside the region.
+
+    Raises:
+        ValueError: If they are not two-dimensional, or are all alike.
+    """
 
     def __init__(self, pixels: ArrayLike) -> None:
         self.pixels = np.asarray(pixels, dtype=bool)
@@ -180,41 +269,41 @@ class Mask(Region):
         return self.pixels[tuple(_cells(points, box, self.pixels.shape))]
 
     def coverage(self, grid: Grid) -> Array:
+        """Measure how much of each cell the true pixels cover.
+
+        Args:
+            grid: The cells.
+
+        Returns:
+            Shares [ix, iy] between 0 and 1.
+        """
         return average_onto(self.pixels, grid.shape).clip(0, 1)
 
 
 class Containment:
-    """χ, the percentage of a density's mass in a region."""
+    """χ, the percentage of a density's mass that lies in a region.
+
+    Args:
+        region: The goal.
+        grid: The cells of the densities on which it will be called.
+
+    Example:
+        >>> grid = Grid(Box(4, 2), (32, 16))
+        >>> round(Containment(Disc((0, 0), 0.5), grid)(grid.uniform(1)), 1)
+        9.8
+    """
 
     def __init__(self, region: Region, grid: Grid) -> None:
         self.grid, self._weights = grid, grid.weights(region)
 
     def __call__(self, density: Array) -> float:
+        """Measure χ.
+
+        Args:
+            density: A field [ix, iy], of any mass.
+
+        Returns:
+            A percentage.
+        """
         mass = self.grid.masses(density)
         return float(np.clip(100 * (self._weights * mass).sum() / mass.sum(), 0, 100))
-
-
-def cubic_weights(region: Region, grid: Grid) -> Array:
-    """Weights that integrate a periodic field's cubic interpolant over a region.
-
-    At 64 cells they err by 0.001 points of containment; the cells' own shares, by 0.04.
-    """
-    split = max(1, 256 // max(grid.shape))
-    nx, ny = grid.shape
-    share = region.coverage(Grid(grid.box, (split * nx, split * ny)))
-    # Weighing by area blurs the region by h²∇²/24; undo that.
-    neighbours = sum(np.roll(share, step, axis) for step in (-1, 1) for axis in (0, 1))
-    weights = share - (neighbours - 4 * share) / 24
-    return _restrict(_restrict(weights, split).T, split).T
-
-
-def _restrict(weights: Array, split: int) -> Array:
-    """The adjoint of cubic interpolation from coarse cells to `split` times as many rows."""
-    coarse = np.zeros_like(weights[::split])
-    for part in range(split):
-        offset = (part + 0.5) / split - 0.5
-        nodes = range(math.floor(offset) - 1, math.floor(offset) + 3)
-        for node in nodes:
-            lagrange = math.prod((offset - m) / (node - m) for m in nodes if m != node)
-            coarse += lagrange / split * np.roll(weights[part::split], node, 0)
-    return coarse

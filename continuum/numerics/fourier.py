@@ -3,17 +3,13 @@
 from __future__ import annotations
 
 from functools import cached_property, lru_cache
-from typing import TYPE_CHECKING
+from typing import Any, Protocol
 
 import numpy as np
 from scipy import fft
 
 from continuum.numerics.arrays import Array
 from continuum.numerics.compiling import compiled
-
-if TYPE_CHECKING:
-    from continuum.domain.grid import Grid
-    from continuum.physics.kernels import Kernel
 
 # Up to these sides, matrix products beat FFTs.
 _MATRIX_SIDE = 48
@@ -27,66 +23,121 @@ Matrices = tuple[Array, Array, Array, Array, Array]
 """A stack of symbols, the transforms along x and y, and the transforms back."""
 
 
-class Convolution:
-    """Multiplies a field's spectrum by a real symbol that is even in q₁ and in q₂.
+class Cells(Protocol):
+    """What these tools ask of a `Grid`."""
 
-    A stack of symbols gives a stack of fields, from one forward transform. `single` allows single
-    precision, at half the cost: on small grids, and for fields that have it. Fields of a smaller
-    `shape` than the grid's are padded with zeros, and the result is cut back to it. Or they are
-    resampled: from the shape `source` to the grid's, and from that `onto` another.
+    @property
+    def shape(self) -> Shape: ...
+
+    @property
+    def cell_area(self) -> float: ...
+
+    @property
+    def spacing(self) -> Array: ...
+
+    @property
+    def wave_vectors(self) -> tuple[Array, Array]: ...
+
+    @property
+    def wave_numbers(self) -> Array: ...
+
+
+class Convolution:
+    """Multiplies a periodic field's spectrum by a real symbol that is even in q₁ and in q₂.
+
+    It uses FFTs, or on a small grid the matrix products that are faster there.
+
+    Args:
+        grid: The cells on which the symbol is laid out.
+        symbol: One symbol, or a stack of them, which gives a stack of fields.
+        single: Allows single precision, at half the cost: on small grids, and for fields that
+            have it.
+        source: The shape of the fields, if they must first be resampled to the grid's.
+        onto: The shape of the results, if they are to be resampled from the grid's.
     """
+
+    matrices: Matrices | None = None
+    """What `by_matrices` takes, on a small grid."""
 
     def __init__(
         self,
-        grid: Grid,
+        grid: Cells,
         symbol: Array,
         single: bool = False,
-        shape: Shape | None = None,
+        *,
         source: Shape | None = None,
         onto: Shape | None = None,
     ) -> None:
-        self._whole, self._shape, self.symbol = grid.shape, shape or grid.shape, symbol
-        self._source, self._onto = source or self._shape, onto or self._shape
-        self._may_be_single = single = single and 1e-20 < abs(symbol).max() < 1e20
-        side = _PADDED_MATRIX_SIDE if shape else _SINGLE_MATRIX_SIDE if single else _MATRIX_SIDE
-        is_small = max(self._shape) <= side and max(*self._source, *self._onto) <= _RESAMPLING_SIDE
-        self.matrices = self._as_matrices(single) if is_small else None
-        """What `by_matrices` takes, on a small grid."""
+        self.symbol, self._shape, self._onto = symbol, grid.shape, onto or grid.shape
+        self._single, source = single and _fits_single(symbol), source or grid.shape
+        side = _SINGLE_MATRIX_SIDE if self._single else _MATRIX_SIDE
+        if max(grid.shape) <= side and max(*source, *self._onto) <= _RESAMPLING_SIDE:
+            into = list(map(_resampling_matrix, source, grid.shape))
+            out_of = list(map(_resampling_matrix, grid.shape, self._onto))
+            self.matrices = _as_matrices(symbol, into, out_of, self._single)
 
     @cached_property
     def _single_symbol(self) -> Array:
-        return self.symbol.astype(np.float32) if self._may_be_single else self.symbol
-
-    def _as_matrices(self, single: bool) -> Matrices:
-        nx, ny = self._whole
-        stack = self.symbol[..., np.minimum(np.arange(ny), ny - np.arange(ny))].reshape(-1, nx, ny)
-        counts = ~(abs(stack) < single * _NEGLIGIBLE * abs(stack).max((1, 2), keepdims=True))
-        modes = np.flatnonzero(counts.any((0, 2))), np.flatnonzero(counts.any((0, 1)))
-        there, back = [], []
-        for axis, n in enumerate(self._shape):
-            basis = _hartley(self._whole[axis])[modes[axis], :n]
-            there.append(basis @ _resampling_matrix(self._source[axis], n))
-            back.append(_resampling_matrix(n, self._onto[axis]) @ basis.T)
-        arrays = stack[:, modes[0]][..., modes[1]], there[0], there[1].T, back[0], back[1].T
-        a, b, c, d, e = (np.ascontiguousarray(x, np.float32 if single else float) for x in arrays)
-        return a, b, c, d, e
+        return self.symbol.astype(np.float32) if self._single else self.symbol
 
     def __call__(self, field: Array) -> Array:
-        if self.matrices is not None:
-            symbols, along_x, along_y, back_x, back_y = self.matrices
-            spectrum = along_x.dot(field.astype(along_x.dtype, copy=False)).dot(along_y)
-            if self.symbol.ndim == 3:
-                return back_x @ (spectrum * symbols) @ back_y
-            return back_x.dot(spectrum * symbols[0]).dot(back_y)
-        symbol = self._single_symbol if field.dtype == np.float32 else self.symbol
-        if self._shape == self._whole:
-            spectrum = fft.rfft2(resample(field, self._shape)) * symbol
-            out = fft.irfft2(spectrum, self._shape, overwrite_x=True)
-            return out if self._onto == self._shape else resample(out, self._onto)
-        (nx, ny), (rows, columns) = self._whole, self._shape
+        if self.matrices is None:
+            is_single = field.dtype == np.float32
+            return self._by_fft(field, self._single_symbol if is_single else self.symbol)
+        symbols, along_x, along_y, back_x, back_y = self.matrices
+        spectrum = along_x.dot(field.astype(along_x.dtype, copy=False)).dot(along_y)
+        if self.symbol.ndim == 3:
+            return back_x @ (spectrum * symbols) @ back_y
+        return back_x.dot(spectrum * symbols[0]).dot(back_y)
+
+    def _by_fft(self, field: Array, symbol: Array) -> Array:
+        spectrum = fft.rfft2(resample(field, self._shape)) * symbol
+        out = fft.irfft2(spectrum, self._shape, overwrite_x=True)
+        return out if self._onto == self._shape else resample(out, self._onto)
+
+
+class PaddedConvolution(Convolution):
+    """A convolution with no images: fields are padded with zeros, and results are cut back.
+
+    Args:
+        shape: Of the fields and the results.
+        padded: Of the periodic grid on which the symbol is laid out.
+        symbol: As for `Convolution`.
+        single: As for `Convolution`.
+    """
+
+    def __init__(self, shape: Shape, padded: Shape, symbol: Array, single: bool) -> None:
+        self.symbol, self._shape, self._single = symbol, padded, single and _fits_single(symbol)
+        if max(shape) <= _PADDED_MATRIX_SIDE:
+            into = list(map(np.eye, padded, shape))
+            self.matrices = _as_matrices(symbol, into, [each.T for each in into], self._single)
+
+    def _by_fft(self, field: Array, symbol: Array) -> Array:
+        (nx, ny), (rows, columns) = self._shape, field.shape
         spectrum = fft.fft(fft.rfft(field, ny), nx, -2, overwrite_x=True) * symbol
         spectrum = fft.ifft(spectrum, axis=-2, overwrite_x=True)[..., :rows, :]
         return np.ascontiguousarray(fft.irfft(spectrum, ny)[..., :columns])
+
+
+def _fits_single(symbol: Array) -> bool:
+    return bool(1e-20 < abs(symbol).max() < 1e20)
+
+
+def _as_matrices(symbol: Array, into: list[Array], out_of: list[Array], single: bool) -> Matrices:
+    """A convolution in the Hartley basis, without the modes that the precision cannot show.
+
+    Along x and along y, `into` carries a field to the symbol's grid, and `out_of` carries it on.
+    """
+    nx, ny = map(len, into)
+    stack = symbol[..., np.minimum(np.arange(ny), ny - np.arange(ny))].reshape(-1, nx, ny)
+    counts = ~(abs(stack) < single * _NEGLIGIBLE * abs(stack).max((1, 2), keepdims=True))
+    rows, columns = np.flatnonzero(counts.any((0, 2))), np.flatnonzero(counts.any((0, 1)))
+    along_x, along_y = _hartley(nx)[rows], _hartley(ny)[columns]
+    there = along_x @ into[0], (along_y @ into[1]).T
+    back = out_of[0] @ along_x.T, (out_of[1] @ along_y.T).T
+    arrays = stack[:, rows][..., columns], *there, *back
+    a, b, c, d, e = (np.ascontiguousarray(x, np.float32 if single else float) for x in arrays)
+    return a, b, c, d, e
 
 
 def _hartley(n: int) -> Array:
@@ -117,13 +168,13 @@ def by_matrices(
     return out
 
 
-def gaussian_symbol(grid: Grid, bandwidth: float, signs: Kernel | None = None) -> Array:
-    """exp(−σ²|q|²/2), the periodic Gaussian of unit mass, or that with the signs of a kernel."""
+def gaussian_symbol(grid: Cells, bandwidth: float, signs: Any = None) -> Array:
+    """exp(−σ²|q|²/2), the periodic Gaussian of unit mass, times the sign of a kernel's Ŵ."""
     sign = np.sign(signs.symbol(grid)) if signs else 1
     return sign * np.exp(-0.5 * (bandwidth * grid.wave_numbers) ** 2)
 
 
-def difference_laplacian(grid: Grid) -> Array:
+def difference_laplacian(grid: Cells) -> Array:
     """The symbol of −divergence(gradient), which tends to |q|² as the cells shrink."""
     (qx, qy), (hx, hy) = grid.wave_vectors, grid.spacing
     return (2 / hx * np.sin(qx * hx / 2)) ** 2 + (2 / hy * np.sin(qy * hy / 2)) ** 2

@@ -1,4 +1,4 @@
-"""How fast targets converge to a desired density ρ̄ᵀ. Rates are those of the squared norm."""
+"""How fast targets converge to a desired density ρ̄ᵀ: the bound K^ff, and the spectral gap."""
 
 import math
 
@@ -16,20 +16,54 @@ _GAP_CELLS = 64
 
 
 def g_norm(grid: Grid, log_target: Array) -> float:
-    """‖G‖∞, with G = ∇² log ρ̄ᵀ."""
+    """‖G‖∞, the largest size of G = ∇² log ρ̄ᵀ.
+
+    Args:
+        grid: The cells on which it is computed.
+        log_target: log ρ̄ᵀ [ix, iy], up to a constant.
+
+    Returns:
+        The norm, in 1/length².
+    """
     curvature = fft.irfft2(-(grid.wave_numbers**2) * clean_spectrum(log_target), grid.shape)
     return max(abs(lowest(curvature)), abs(lowest(-curvature)))
 
 
 def feedforward_rate(grid: Grid, diffusion: float, log_target: Array) -> float:
-    """Kᶠᶠ = D(2q₁² − ‖G‖∞), with q₁ = 2π over the longer side. Theorem 2 needs it positive."""
+    """The bound K^ff = D(2q₁² − ‖G‖∞), with q₁ = 2π over the longer side.
+
+    If it is positive, the targets' squared error decays at least this fast (Theorem 2).
+
+    Args:
+        grid: The cells on which it is computed.
+        diffusion: D, in length²/time.
+        log_target: log ρ̄ᵀ [ix, iy], up to a constant.
+
+    Returns:
+        Kᶠᶠ, in 1/time.
+
+    Example:
+        >>> from continuum import Box, log_von_mises
+        >>> grid = Grid(Box(), (16, 16))
+        >>> round(feedforward_rate(grid, 0.05, log_von_mises(grid, 0.5)), 6)
+        0.05
+    """
     return diffusion * (2 * (2 * math.pi / grid.box.longer) ** 2 - g_norm(grid, log_target))
 
 
 def spectral_gap(grid: Grid, diffusion: float, log_target: Array) -> float:
-    """λ, the slowest decay rate of ρ ↦ D∇·(ρ̄ᵀ∇(ρ/ρ̄ᵀ)), extrapolated to vanishing cells.
+    """λ, the slowest decay rate of ρ ↦ D∇·(ρ̄ᵀ∇(ρ/ρ̄ᵀ)).
 
-    Between walls it is that of the grid, on the slowest piece that has targets.
+    On a torus it is extrapolated to vanishing cells. Between walls it is that of the grid, on the
+    slowest piece that has targets.
+
+    Args:
+        grid: The cells on which it is computed.
+        diffusion: D, in length²/time.
+        log_target: log ρ̄ᵀ [ix, iy], up to a constant.
+
+    Returns:
+        λ, in 1/time. The squared error decays at 2λ.
     """
     if not grid.box.periodic:  # cut cells converge too unevenly to extrapolate
         coarse = grid.coarsened(4 * _GAP_CELLS)

@@ -42,27 +42,36 @@ class Phases:
 
 @dataclass(frozen=True, eq=False)
 class Design:
-    """Where herders should stand, and the targets that they are to hold, for an assumed model."""
+    """Where herders should stand, and the targets that they are to hold, for an assumed model.
+
+    Args:
+        grid: The cells of all its fields.
+        kernel: The herders' push.
+        diffusion: D, in length²/time.
+        herder_mass: Mᴴ, between 0 and 1. The targets have the rest of a unit mass.
+        herder_density: ρ̄ᴴ [ix, iy].
+        log_target: log ρ̄ᵀ [ix, iy], up to a constant. The density itself may underflow.
+        min_mass: M̂, the least herder mass that holds ρ̄ᵀ.
+        asked_density: What was asked for, at any mass, where ρ̄ᵀ only comes close to it.
+        converged: Whether the search behind the design, if any, met its convergence test.
+        flock: The targets' push on each other, if any.
+        phases: Where herders are to be until a deadline, after which they take ρ̄ᴴ.
+
+    Raises:
+        ValueError: If the herder mass is not between 0 and 1.
+    """
 
     grid: Grid
     kernel: Kernel
     diffusion: float
     herder_mass: float
-    """Mᴴ. The targets have the rest of a unit mass."""
     herder_density: Array
-    """ρ̄ᴴ."""
     log_target: Array
-    """log ρ̄ᵀ up to a constant; the density itself may underflow."""
     min_mass: float
-    """M̂, the least herder mass that holds ρ̄ᵀ."""
     asked_density: Array | None = None
-    """What was asked for, at any mass, where ρ̄ᵀ only comes close to it."""
     converged: bool = True
-    """Whether the search behind the design, if any, met its convergence test."""
     flock: Kernel | None = None
-    """The targets' push on each other."""
     phases: Phases | None = None
-    """Where herders are to be until a deadline, after which they take ρ̄ᴴ."""
 
     def __post_init__(self) -> None:
         if not 0 < self.herder_mass < 1:
@@ -70,20 +79,45 @@ class Design:
 
     @property
     def target_mass(self) -> float:
+        """Mᵀ = 1 − Mᴴ."""
         return 1 - self.herder_mass
 
     @property
     def feasible(self) -> bool:
+        """Whether the herders have the mass M̂ that it takes to hold ρ̄ᵀ."""
         return bool(self.min_mass <= self.herder_mass * (1 + 1e-12))
 
     def phase_at(self, time: float) -> int | None:
+        """Look up the phase of a time.
+
+        Args:
+            time: The time.
+
+        Returns:
+            The phase's index, or None from the deadline on, and if there are no phases.
+        """
         return self.phases.at(time) if self.phases else None
 
     def herders_in(self, phase: int | None) -> Array:
+        """Look up where herders are to be in a phase.
+
+        Args:
+            phase: An index from `phase_at`, or None for ρ̄ᴴ.
+
+        Returns:
+            A density [ix, iy].
+        """
         return self.phases.each[phase] if self.phases and phase is not None else self.herder_density
 
     def next_change(self, time: float) -> float:
-        """When the herders are next sent elsewhere."""
+        """Find when the herders are next sent elsewhere.
+
+        Args:
+            time: The present time.
+
+        Returns:
+            The end of its phase, or infinity.
+        """
         phase = self.phase_at(time)
         return (
             float(self.phases.edges[phase + 1]) if self.phases and phase is not None else math.inf
@@ -91,7 +125,7 @@ class Design:
 
     @cached_property
     def target_density(self) -> Array:
-        """ρ̄ᵀ."""
+        """ρ̄ᵀ [ix, iy], of the mass Mᵀ."""
         return from_log(self.grid, self.log_target, self.target_mass)
 
     @cached_property
@@ -113,7 +147,7 @@ class Design:
 
 @dataclass(frozen=True, eq=False)
 class Search:
-    """What a search for a design works on: one grid, and herders as masses on it."""
+    """What the search for a design works on: the model, one grid, and the masses on each piece."""
 
     grid: Grid
     kernel: Kernel

@@ -13,7 +13,7 @@ from continuum.physics.kernels import Kernel
 
 
 class Terms(Kernel):
-    """A negative strength attracts."""
+    """A sum of terms that differ only in length and strength."""
 
     is_smooth = True
 
@@ -50,9 +50,21 @@ class Terms(Kernel):
 
 
 class ExponentialKernel(Terms):
-    """push(r) = Σⱼ sⱼ exp(−r/Lⱼ), with Ŵ(q) = Σⱼ 2π sⱼ (Lⱼ⁻² + |q|²)^(−3/2).
+    """push(r) = Σⱼ sⱼ exp(−r/Lⱼ), with Ŵ(q) = Σⱼ 2π sⱼ (Lⱼ⁻² + q²)^(−3/2).
 
     One term of strength 1 is the paper's repulsion, and two terms give a Morse kernel.
+
+    Args:
+        length: L, a distance, or one for each term.
+        strength: s, a speed, or one for each term. A negative one attracts.
+
+    Raises:
+        ValueError: If a length is not positive, or has no strength.
+
+    Example:
+        >>> morse = ExponentialKernel(length=[1, 3], strength=[2, -0.5])
+        >>> morse.push(np.array([0.0, 3.0])).round(3).tolist()
+        [1.5, -0.084]
     """
 
     def _shape(self, x: Array) -> Array:
@@ -63,7 +75,17 @@ class ExponentialKernel(Terms):
 
 
 class GaussianKernel(Terms):
-    """push(r) = Σⱼ sⱼ exp(−r²/Lⱼ²). A term has Ŵ = π^(3/2) s L³ e⁻ᶻ (I₀ − I₁)(z)/4, z = q²L²/8."""
+    """push(r) = Σⱼ sⱼ exp(−r²/Lⱼ²).
+
+    A term has Ŵ = π^(3/2) s L³ e⁻ᶻ (I₀ − I₁)(z)/4, with z = q²L²/8.
+
+    Args:
+        length: L, a distance, or one for each term.
+        strength: s, a speed, or one for each term. A negative one attracts.
+
+    Raises:
+        ValueError: If a length is not positive, or has no strength.
+    """
 
     def _shape(self, x: Array) -> Array:
         return np.exp(-x * x)
@@ -77,7 +99,17 @@ class GaussianKernel(Terms):
 
 
 class LinearKernel(Terms):
-    """push(r) = Σⱼ sⱼ (1 − r/Lⱼ) up to Lⱼ. A term has Ŵ = 2π s L³ (∫₀ᵃJ₀ − 2J₁(a))/a³, a = qL."""
+    """push(r) = Σⱼ sⱼ (1 − r/Lⱼ), each term up to its Lⱼ.
+
+    A term has Ŵ = 2π s L³ (∫₀ᵃJ₀ − 2J₁(a))/a³, with a = qL.
+
+    Args:
+        length: L, a distance, or one for each term.
+        strength: s, a speed, or one for each term. A negative one attracts.
+
+    Raises:
+        ValueError: If a length is not positive, or has no strength.
+    """
 
     is_smooth = False
 

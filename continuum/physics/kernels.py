@@ -5,7 +5,8 @@ from __future__ import annotations
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from functools import cached_property, lru_cache
+from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -15,15 +16,8 @@ from continuum.domain.box import Box
 from continuum.domain.grid import Grid
 from continuum.numerics.arrays import Array
 from continuum.numerics.fourier import reciprocal
+from continuum.numerics.quadrature import gauss_rule
 from continuum.physics.kernel_profile import Profile, checked_reach, survey
-
-_legendre_roots = lru_cache(8)(special.roots_legendre)
-
-
-def gauss_rule(end: float, nodes: int) -> tuple[Array, Array]:
-    """Gauss–Legendre nodes and weights on [0, end]."""
-    x, weights = _legendre_roots(nodes)
-    return (x + 1) * end / 2, weights * end / 2
 
 
 def hankel(q: Array, r: Array, weighted_push: Array) -> Array:
@@ -32,7 +26,7 @@ def hankel(q: Array, r: Array, weighted_push: Array) -> Array:
     return 2 * np.pi * (special.j1(phase) / phase * r**2) @ weighted_push
 
 
-def _at_all(nodes: Array, function: Callable[[float], float]) -> Array:
+def _tabulate(nodes: Array, function: Callable[[float], float]) -> Array:
     """A costly function at ascending nodes. A spline fills in wherever it proves right."""
     if len(nodes) <= 400:
         return np.array([function(node) for node in nodes])
@@ -58,14 +52,31 @@ def _at_all(nodes: Array, function: Callable[[float], float]) -> Array:
 
 
 class Kernel(ABC):
-    """A radial push. A kernel of your own needs only `push`, which must fade with distance."""
+    """A radial push. A kernel of your own needs only `push`, which must fade with distance.
+
+    A herder at 0 gives a target at x the velocity `f(x) = push(|x|) x/|x| = −∇W`, times its mass.
+
+    Example:
+        >>> class Soft(Kernel):
+        ...     def push(self, distance):
+        ...         return (1 - distance).clip(0) ** 2
+        >>> Soft().force([0.5, 0], Box()).tolist()
+        [0.25, 0.0]
+    """
 
     rings: int | None = None
     """The rings of periodic images that are summed, or None for all."""
 
     @abstractmethod
     def push(self, distance: Array) -> Array:
-        """The speed away from the herder at each distance; negative attracts. Finite at 0."""
+        """The speed away from a herder of unit mass. It is finite at 0, and negative attracts.
+
+        Args:
+            distance: An array of any shape.
+
+        Returns:
+            Speeds of the same shape.
+        """
 
     @cached_property
     def reach(self) -> float:
@@ -82,9 +93,16 @@ class Kernel(ABC):
         return survey(self.push, self.reach)
 
     def transform(self, q: Array) -> Array:
-        """Ŵ at wave numbers q in the plane. Override it where a closed form is known."""
+        """Ŵ, the Fourier transform of W in the plane. Override it where a closed form is known.
+
+        Args:
+            q: Wave numbers, an array of any shape.
+
+        Returns:
+            Values of the same shape.
+        """
         nodes, where = np.unique(q, return_inverse=True)
-        return _at_all(nodes, self._integrate)[where].reshape(np.shape(q))
+        return _tabulate(nodes, self._integrate)[where].reshape(np.shape(q))
 
     def _integrate(self, q: float) -> float:
         edges, end, start = self.profile.edges, self.reach, 0.0
@@ -100,14 +118,29 @@ class Kernel(ABC):
         return float(hankel(np.array(q), r, self.push(r) * dr))
 
     def symbol(self, grid: Grid) -> Array:
-        """Ŵ on a grid, so that (W∗ρ)^ = Ŵ ρ̂. The mean, which exerts no force, is left out."""
+        """Ŵ on a grid, so that (W∗ρ)^ = Ŵ ρ̂. The mean, which exerts no force, is left out.
+
+        Args:
+            grid: A periodic grid.
+
+        Returns:
+            Values laid out like `grid.wave_numbers`.
+        """
         _ = self.reach  # a closed form does not excuse an unusable push
         symbol = np.array(self.transform(grid.wave_numbers), dtype=float)
         symbol[0, 0] = 0
         return symbol
 
     def force(self, displacement: ArrayLike, box: Box) -> Array:
-        """f at displacements (..., 2) from a herder, by a direct sum over images."""
+        """f, by a direct sum over periodic images.
+
+        Args:
+            displacement: Vectors (..., 2) from a herder of unit mass.
+            box: The box, which sets the images.
+
+        Returns:
+            Velocities of the same shape.
+        """
         nearest = box.offset(displacement)
         far, distance = self.far_force(nearest, box), np.hypot(nearest[..., :1], nearest[..., 1:])
         return nearest * (self.push(distance) * reciprocal(distance)) + far
@@ -117,6 +150,13 @@ class Kernel(ABC):
 
         A long kernel is faded out over some boxes, beyond its last break. What the fade leaves
         out is so smooth that its sum over the lattice equals its mean, zero, to 1e-11.
+
+        Args:
+            nearest: Vectors (..., 2) from the nearest image of a herder.
+            box: The box, which sets the images.
+
+        Returns:
+            Velocities of the same shape.
         """
         start, width = self.profile.smooth_beyond(box.longer), 1.6 * box.longer
         end = min(self.reach, start + 10 * width)
@@ -139,29 +179,40 @@ class Kernel(ABC):
         return total
 
     def cut(self, rings: int | None) -> Kernel:
-        """This kernel with `rings` rings of images: 0 is the nearest image, None is all."""
+        """Sum this kernel over fewer periodic images, which makes it a different model.
+
+        Args:
+            rings: The rings of images round the box. 0 is the nearest image, and None is all.
+
+        Returns:
+            A kernel.
+
+        Raises:
+            ValueError: If `rings` is negative.
+        """
         return self if rings is None else _CutKernel(self, rings)
 
 
-def potential(kernel: Kernel, end: float) -> Callable[[Array], Array]:
-    """W as a function of distances up to `end`, where it is taken to be 0."""
-    edges = min(end, kernel.reach) * np.linspace(0, 1, 2**14 + 1) ** 2
-    widths, (x, weights) = np.diff(edges)[:, None], gauss_rule(1, 3)
-    drops = (kernel.push(edges[:-1, None] + widths * x) * widths) @ weights
-    values = np.append(np.cumsum(drops[::-1])[::-1], 0)
-    return lambda distance: np.interp(distance, edges, values)
+class Scales(NamedTuple):
+    """How hard and how far a kernel pushes."""
+
+    peak: float
+    """The speed of the strongest push."""
+    range: float
+    """The distance beyond which the push stays under 1/e of its peak: L for exp(−r/L)."""
 
 
-def scales(kernel: Kernel) -> tuple[float, float]:
-    """The strongest push, and the distance beyond which it stays under 1/e of that."""
+def scales(kernel: Kernel) -> Scales:
+    """Measure a kernel. This is the one definition of its range."""
     distance = kernel.reach * np.geomspace(1e-30, 1, 30_001)
     push = abs(kernel.push(distance))
     least = push.max() / math.e
     finer = distance[push >= least][-1] * np.linspace(1, distance[1] / distance[0], 30_001)
-    return float(push.max()), float(finer[abs(kernel.push(finer)) >= least][-1])
+    return Scales(float(push.max()), float(finer[abs(kernel.push(finer)) >= least][-1]))
 
 
 def stronger(kernel: Kernel, factor: float) -> Kernel:
+    """The kernel with its push multiplied by a factor."""
     return kernel if factor == 1 else _ScaledKernel(kernel, factor)
 
 

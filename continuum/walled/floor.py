@@ -5,32 +5,41 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 import shapely
 from numpy.typing import ArrayLike
 
-from continuum.domain.box import Adjustment, Box, Pattern
-from continuum.domain.grid import Grid
+from continuum.domain.box import Adjustment, AnyKernel, Box, Pattern
 from continuum.domain.polygons import edges_of, polygons_of
+from continuum.domain.protocols import KernelLike
 from continuum.domain.walls import Walls
 from continuum.numerics.arrays import Array
-from continuum.numerics.fourier import Convolution
+from continuum.numerics.fourier import Cells, Convolution
 from continuum.walled.convolution import convolution_without_images
-
-if TYPE_CHECKING:
-    from continuum.physics.kernels import Kernel
 
 _FAR = 2**20  # boxes away
 
 
 @dataclass(frozen=True)
 class Floor(Box):
-    """The part of a walled box that `ground`, a shapely geometry, covers; by default all of it.
+    """A box with walls round it, and obstacles in it.
 
-    Nothing moves through a wall, but the push passes, and has no images. Herders that `fly` pass
-    over obstacles, and stay inside the box.
+    Nothing moves through a wall, but the push passes, and has no images.
+
+    Args:
+        width: The box's length along x.
+        height: Its length along y.
+        ground: A shapely geometry that covers the walkable part. By default all is walkable.
+        fly: Whether herders pass over obstacles. They still stay inside the box.
+
+    Raises:
+        ValueError: If no ground lies inside the box.
+
+    Example:
+        >>> Floor(4, 2, shapely.box(0, -1, 5, 1)).area
+        4.0
     """
 
     ground: Any = None
@@ -48,7 +57,7 @@ class Floor(Box):
 
     @cached_property
     def period(self) -> Array:
-        """So long that no image is ever the nearest, or felt."""
+        """A period so long that no image is ever the nearest, or felt."""
         return _FAR * self.size
 
     @property
@@ -69,18 +78,39 @@ class Floor(Box):
         return Walls(edges_of(self.ground), self.size)
 
     def within(self, geometry: Any) -> Floor:
-        """The part of this floor that a geometry covers."""
+        """Cut the floor down.
+
+        Args:
+            geometry: A shapely geometry.
+
+        Returns:
+            The part of this floor that the geometry covers.
+        """
         return replace(self, ground=self.ground.intersection(geometry))
 
     def holds(self, points: Array) -> Array:
-        """Whether each point (n, 2) is on the floor, and clear of its edge."""
+        """Test whether points are on the floor, and clear of its edge.
+
+        Args:
+            points: Positions (n, 2).
+
+        Returns:
+            A boolean for each.
+        """
         shapely.prepare(self.ground)
         inside = shapely.contains_xy(self.ground, points[:, 0], points[:, 1])
         inside[self.walls.near(points, self.walls.skin / 2)[0]] = False
         return inside
 
     def onto(self, points: Array) -> Array:
-        """The nearest points that it holds. Those that it holds already keep every digit."""
+        """Move points onto the floor. Those that it holds already keep every digit.
+
+        Args:
+            points: Positions (n, 2).
+
+        Returns:
+            The nearest positions (n, 2) that it holds.
+        """
         points = np.array(points, dtype=float)
         if (off := ~self.holds(points)).any():
             ways = shapely.shortest_line(self._inner, shapely.points(points[off]))
@@ -94,6 +124,14 @@ class Floor(Box):
         return inner
 
     def wrap(self, points: ArrayLike) -> Array:
+        """Clip points to the box, with no regard for obstacles.
+
+        Args:
+            points: Positions (..., 2).
+
+        Returns:
+            Positions of the same shape.
+        """
         return np.clip(np.asarray(points, dtype=float), -self.size / 2, self.size / 2)
 
     def move(
@@ -102,7 +140,17 @@ class Floor(Box):
         return self.walls.move(points, velocities, dt, slide)
 
     def fill(self, count: int, pattern: Pattern) -> Array:
-        """Each piece gets its share by area, and any first few points are as evenly shared."""
+        """Lay a pattern of points over the floor.
+
+        Each piece gets its share by area, and any first few points are as evenly shared.
+
+        Args:
+            count: The number of points.
+            pattern: A function from a plain `Box` and a count to positions in that box.
+
+        Returns:
+            Positions (count, 2).
+        """
         areas = shapely.area(self.parts)
         counts = np.diff(np.rint(count * np.cumsum(areas) / areas.sum()), prepend=0).astype(int)
         filled = [(part, n) for part, n in zip(self.parts, counts, strict=True) if n]
@@ -113,11 +161,11 @@ class Floor(Box):
     def torus(self, gap: float) -> Box:
         return Box(self.width + gap, self.height + gap)
 
-    def for_pairs(self, kernel: Kernel) -> tuple[Kernel, Box]:
+    def for_pairs(self, kernel: AnyKernel) -> tuple[AnyKernel, Box]:
         return kernel.cut(0), Box(2.001 * self.width, 2.001 * self.height)
 
     def convolution(
-        self, kernel: Kernel, mesh: Grid, adjust: Adjustment, single: bool = False
+        self, kernel: KernelLike, mesh: Cells, adjust: Adjustment, single: bool = False
     ) -> Convolution:
         return convolution_without_images(kernel, mesh, adjust, single)
 

@@ -10,14 +10,13 @@ import numpy as np
 from scipy import sparse
 
 from continuum.domain.box import Box
-from continuum.domain.grid import Grid, Operator
-from continuum.domain.regions import Region
+from continuum.domain.grid import GRID_TYPES, Grid, Operator
+from continuum.domain.protocols import KernelLike, RegionLike
 from continuum.numerics import stencils
 from continuum.numerics.arrays import Array
 from continuum.numerics.fourier import reciprocal
 from continuum.numerics.poisson import NeumannSolver
 from continuum.numerics.tridiagonal import Sweeps, generator
-from continuum.physics.kernels import Kernel
 from continuum.walled.cut_cells import CutCells
 from continuum.walled.floor import Floor
 
@@ -115,7 +114,7 @@ class WalledGrid(Grid):
         laplacian = -generator(*self._diffusion) @ sparse.diags_array(self.share.ravel())
         return NeumannSolver(sparse.csc_array(laplacian), self.share, self.cells.labels, gain)
 
-    def smoothing(self, bandwidth: float, signs: Kernel | None = None) -> Operator:
+    def smoothing(self, bandwidth: float, signs: KernelLike | None = None) -> Operator:
         """The floor's heat kernel at the time σ²/2, from two implicit steps. It passes no wall.
 
         All waves take the sign of the longest.
@@ -150,14 +149,14 @@ class WalledGrid(Grid):
 
     carry = average
 
-    def coverage(self, region: Region) -> Array:
+    def coverage(self, region: RegionLike) -> Array:
         share, (points, cells) = region.coverage(self), self.cells.probes
         hits = np.bincount(cells, region.contains(points, self.box), share.size)
         cut = self.cells.cut
         share.flat[cut] = hits[cut] / np.bincount(cells)[cut]
         return share * (self.share > 0)
 
-    def weights(self, region: Region) -> Array:
+    def weights(self, region: RegionLike) -> Array:
         return self.coverage(region)
 
     @cached_property
@@ -197,3 +196,6 @@ class WalledGrid(Grid):
     def deposit(self, points: Array, mass: float) -> Array:
         counts = self.gather(*self.stencils(np.ascontiguousarray(points, dtype=float))[:2])
         return self.densities(counts) * (mass / (len(points) * self.cell_area))
+
+
+GRID_TYPES[Floor] = WalledGrid

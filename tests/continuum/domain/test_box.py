@@ -5,7 +5,8 @@ from hypothesis import strategies as st
 from pytest import approx
 
 from continuum import Box, Grid, default_concentration, log_von_mises
-from continuum.domain.densities import average_onto, from_log, regrid
+from continuum.domain.densities import from_log, regrid
+from continuum.numerics.averaging import average_onto
 from continuum.numerics.fourier import Convolution, lowest, resample, roughness
 
 BOX = Box(3.2, 2.0)

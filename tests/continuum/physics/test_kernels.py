@@ -6,6 +6,7 @@ from pytest import approx
 from scipy import special
 
 from continuum import Box, ExponentialKernel, Grid, Kernel
+from continuum.physics.kernels import scales
 
 BOX = Box(3.2, 2.0)
 POINTS = np.array([[1, 0], [0.5, 0.25], [3, -2]])
@@ -210,3 +211,11 @@ def test_an_exponential_that_a_subclass_cuts_off_loses_its_closed_form():
     q = np.array([1.0, 7.0])
     expected = OnlyPush(lambda r: np.exp(-r / np.pi) * (r < 1)).transform(q)
     assert Ended().transform(q) == approx(expected)
+
+
+def test_the_range_of_a_power_law_is_where_it_has_fallen_by_e():
+    class PowerLaw(Kernel):
+        def push(self, distance):
+            return 3 * (1 + distance**2 / 4) ** -2
+
+    assert scales(PowerLaw()) == pytest.approx((3, 2 * np.sqrt(np.exp(0.5) - 1)), 1e-6)
