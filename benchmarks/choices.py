@@ -8,6 +8,7 @@ import numpy as np
 
 import herdflow
 from benchmarks.common import SEEDS, on_all_cores, spread, table
+from herdflow.plan.simulation import simulation_of
 from herdflow.planner.planning import make_plan
 from herdflow.runtime.errors import collected
 from herdflow.studies.summaries import time_to_goal
@@ -41,7 +42,7 @@ def runs(name: str, overrides: dict[str, Any], seeds: int) -> np.ndarray:
         plan = make_plan(herdflow.load(name, overrides))
     times, found = np.linspace(0, plan.scenario.run.duration, 101), []
     for seed in range(seeds):
-        simulation = replace(plan, seed=seed).simulation()
+        simulation = simulation_of(replace(plan, seed=seed))
         frames = (simulation.frame(time)["target_position"] for time in times)
         held = [100 * plan.problem.region.contains(frame, plan.box).mean() for frame in frames]
         found.append((np.mean(held[90:]), time_to_goal(times, held, 90) or np.inf))

@@ -17,6 +17,7 @@ from herdflow.parallel.cluster import connect
 from herdflow.parallel.dispatch import map_runs
 from herdflow.parallel.worker import Failure
 from herdflow.plan.plan import Plan
+from herdflow.plan.simulation import simulation_of
 from herdflow.planner.planning import make_plan
 
 SEEDS = 16
@@ -49,7 +50,7 @@ def seconds_each(*calls: Callable[[], Any], budget: float = 3.0) -> list[float]:
 
 def prepared(name: str, overrides: dict[str, Any] | None = None) -> tuple[Plan, Any]:
     plan = make_plan(herdflow.load(name, overrides))
-    return plan, plan.simulation()
+    return plan, simulation_of(plan)
 
 
 def stepper(simulation: Simulation) -> Callable[[], Any]:

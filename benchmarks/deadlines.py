@@ -17,9 +17,10 @@ from benchmarks.common import command, spread, table
 from continuum import ControlLaw, Design
 from continuum.designs.deadline import DeadlineProblem, design_for_deadline, levels
 from continuum.designs.forecast import forecast
+from herdflow.designs import method_for
 from herdflow.plan.plan import Plan
 from herdflow.planner.planning import make_plan
-from herdflow.problem.problem import pose
+from herdflow.problem.problem import problem_of
 from herdflow.runtime.blas import reproducibly
 from herdflow.scenario.loading import Scenario
 from herdflow.studies.running import over_time
@@ -52,7 +53,7 @@ def outcome(plan: Plan) -> tuple[float, float]:
 def cases() -> Iterator[list[str]]:
     for label, (name, keys) in CASES.items():
         plan = make_plan(herdflow.load(name, keys))
-        densities = pose(herdflow.load(name, keys | {"run.level": "continuum"}))
+        densities = problem_of(herdflow.load(name, keys | {"run.level": "continuum"}))
         held, trespass = np.transpose([outcome(replace(plan, seed=k)) for k in range(SEEDS)])
         yield [
             label,
@@ -64,8 +65,8 @@ def cases() -> Iterator[list[str]]:
 
 
 def search(label: str, scenario: Scenario) -> list[str]:
-    problem, phases = pose(scenario), scenario.control.phases
-    steady = problem.method.design(problem, int(scenario.herders.count))
+    problem, phases = problem_of(scenario), scenario.control.phases
+    steady = method_for(problem).design(problem, int(scenario.herders.count))
     start = problem.start("herders", steady), problem.start("targets", steady)
     task = DeadlineProblem(steady, problem.region, start[1], problem.deadline, problem.avoid)
     coarse, fine = levels(task, phases)

@@ -8,6 +8,7 @@ from typing import Any
 from benchmarks.common import prepared, scaled, seconds_each, stepper, table
 from herdflow import HerdflowWarning
 from herdflow.plan.plan import Plan
+from herdflow.plan.simulation import simulation_of
 from herdflow.runtime.blas import reproducibly
 
 FLOCK = {"flock": {"length": 1, "strength": 0.05}}
@@ -26,7 +27,7 @@ def flocks() -> Iterator[list[str]]:
 
 
 def _solve(plan: Plan) -> None:
-    simulation = plan.simulation()
+    simulation = simulation_of(plan)
     for time in range(201):
         simulation.frame(time)
 

@@ -16,6 +16,7 @@ import micro
 from benchmarks.common import prepared, spread, table
 from continuum.numerics.arrays import Array
 from herdflow.plan.plan import Plan
+from herdflow.plan.simulation import controller_of
 from micro.herders import Herders
 from micro.robots.placing import thin_out, with_headings
 from micro.robots.unicycle import drive
@@ -37,7 +38,7 @@ HERDERS, TARGETS, DURATION = CASE.herders, CASE.targets, CASE.scenario.run.durat
 
 
 def policy(design: str, feedback: float = 0) -> micro.Policy:
-    return CASE.law.policy(planned(design, feedback))
+    return CASE.law.policy(planned(design, feedback).control_problem)
 
 
 class Logged(micro.Policy):
@@ -188,7 +189,7 @@ def containment(seeds: int) -> None:
 
 def timing() -> None:
     def row(name: str, feedback: float) -> list[object]:
-        controller, poses, times = planned(name, feedback).controller(), start(0, "random"), []
+        controller, poses, times = controller_of(planned(name, feedback)), start(0, "random"), []
         for _ in range(round(DURATION / DT)):
             begin = perf_counter()
             commands = controller.commands(poses, targets)

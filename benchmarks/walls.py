@@ -12,6 +12,7 @@ import shapely
 import herdflow
 from benchmarks.common import scaled, seconds_each, stepper, table
 from herdflow.plan.plan import Plan
+from herdflow.plan.simulation import simulation_of
 from herdflow.planner.planning import make_plan
 from herdflow.runtime.blas import reproducibly
 
@@ -46,7 +47,7 @@ def case(plan: Any) -> dict[str, Any]:
 
 def under_way(keys: dict[str, Any]) -> tuple[Plan, Any]:
     plan = make_plan(herdflow.load(keys))
-    simulation = plan.simulation()
+    simulation = simulation_of(plan)
     simulation.frame(5)  # by then the herders are in their places
     return plan, simulation
 

@@ -7,9 +7,9 @@ from importlib import import_module
 from numbers import Integral
 from typing import TYPE_CHECKING, Any
 
-from herdflow.levels import LEVELS
-from herdflow.planner.planning import UserObjects
+from herdflow.problem.user_objects import UserObjects
 from herdflow.runtime.errors import InputError
+from herdflow.scenario.levels import LEVELS
 from herdflow.scenario.loading import Source, load
 
 if TYPE_CHECKING:
@@ -19,7 +19,7 @@ if TYPE_CHECKING:
     from herdflow.learning.gymnasium_env import TeamEnv
     from herdflow.learning.observations import State
     from herdflow.learning.pettingzoo_env import HerdersEnv
-    from herdflow.learning.task import Task
+    from herdflow.learning.task import EnvironmentPlan
 
 
 def env(
@@ -33,12 +33,24 @@ def env(
     kernel: Kernel | None = None,
     region: Region | None = None,
 ) -> TeamEnv:
-    """A Gymnasium environment that steers all herders.
+    """Make a Gymnasium environment in which one agent steers all herders.
 
-    An action (herders, 2) is their velocities as shares of the top speed, held for so many `steps`
-    of the simulation. `observation(state)` replaces the scaled positions, and
-    `reward(before, action, after)` the share of targets in the goal. `terminate(state)` ends an
-    episode early. A `kernel` or `region` is as for `run`.
+    Args:
+        scenario: A built-in's name, a path, TOML text, a dict or a `Scenario`, as for `load`.
+        steps: For how many steps of the simulation an action is held.
+        observation: `observation(state)`, in place of the scaled positions.
+        reward: `reward(before, action, after)`, in place of the share of targets in the goal.
+        terminate: `terminate(state)`, which ends an episode early when it is true.
+        render_mode: "rgb_array" for pictures, or None.
+        kernel: A `continuum.Kernel` of your own, in place of the [kernel] table's push.
+        region: A `continuum.Region` of your own, in place of the goal.
+
+    Returns:
+        The environment. An action (herders, 2) is their velocities, as shares of the top speed.
+
+    Raises:
+        InputError: If the scenario's level has densities.
+        ModuleNotFoundError: Without the extra `rl`.
     """
     _require("gymnasium")
     rules = _rules(observation=observation, reward=reward, terminate=terminate)
@@ -59,10 +71,26 @@ def parallel_env(
     kernel: Kernel | None = None,
     region: Region | None = None,
 ) -> HerdersEnv:
-    """A PettingZoo environment with an agent for each herder, whose action has the shape (2,).
+    """Make a PettingZoo environment with an agent for each herder.
 
-    The arguments are those of `env`. An `observation` gives a row for each herder, and a `reward`
-    one number for all or one for each.
+    An `observation` gives a row for each herder, and a `reward` one number for all or one for each.
+
+    Args:
+        scenario: A built-in's name, a path, TOML text, a dict or a `Scenario`, as for `load`.
+        steps: For how many steps of the simulation an action is held.
+        observation: `observation(state)`, in place of the scaled positions.
+        reward: `reward(before, action, after)`, in place of the share of targets in the goal.
+        terminate: `terminate(state)`, which ends an episode early when it is true.
+        render_mode: "rgb_array" for pictures, or None.
+        kernel: A `continuum.Kernel` of your own, in place of the [kernel] table's push.
+        region: A `continuum.Region` of your own, in place of the goal.
+
+    Returns:
+        The environment. An action (2,) is a herder's velocity, as a share of the top speed.
+
+    Raises:
+        InputError: If the scenario's level has densities.
+        ModuleNotFoundError: Without the extra `rl`.
     """
     _require("gymnasium", "pettingzoo")
     rules = _rules(observation=observation, reward=reward, terminate=terminate)
@@ -93,7 +121,7 @@ def _rules(**functions: Any) -> Rules:
     return Rules(**functions)
 
 
-def _task(source: Source, own: UserObjects, steps: Any) -> Task:
+def _task(source: Source, own: UserObjects, steps: Any) -> EnvironmentPlan:
     if not isinstance(steps, Integral) or steps < 1:
         raise InputError(f"steps, for each action, is a whole number from 1 up, and not {steps!r}")
     scenario = load(source)
@@ -102,6 +130,6 @@ def _task(source: Source, own: UserObjects, steps: Any) -> Task:
             f'run.level = "{scenario.run.level}" has densities, and an environment needs single '
             'herders and targets; give "agents" or "robots"'
         )
-    from herdflow.learning.task import Task
+    from herdflow.learning.task import EnvironmentPlan
 
-    return Task.of(scenario, own, int(steps))
+    return EnvironmentPlan.of(scenario, own, int(steps))

@@ -9,8 +9,10 @@ from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from herdflow.api.results import publish
 from herdflow.parallel.cluster import check_seeds, connect
-from herdflow.planner.planning import Earlier, UserObjects, make_plan, shared_with_planning
+from herdflow.planner.planning import Earlier, make_plan, split_progress
+from herdflow.problem.user_objects import UserObjects
 from herdflow.runtime.errors import InputError, RunError, each_warning_once, warn
 from herdflow.runtime.progress import Report, reporting
 from herdflow.scenario.loading import Source, at_level, load
@@ -38,15 +40,36 @@ def run(
     plot: bool = True,
     progress: bool | Report = False,
 ) -> xr.Dataset:
-    """Simulate a scenario. `level` defaults to the scenario's.
+    """Simulate a scenario.
 
-    With `out` the frames are streamed to that folder, and `resume` can finish the run. A `kernel`,
-    `region` or `policy` of your own takes the place of the scenario's. A run that stops being
-    finite raises `continuum.SimulationError`.
+    Args:
+        scenario: A built-in's name, a path, TOML text, a dict or a `Scenario`, as for `load`.
+        level: "agents", "continuum", "hybrid" or "robots"; by default `run.level`.
+        kernel: A `continuum.Kernel` of your own, in place of the [kernel] table's push.
+        region: A `continuum.Region` of your own, in place of the goal.
+        policy: A `micro.Policy` of your own, in place of `control.law`.
+        out: A folder to write to, or True for a new one under runs/. None writes nothing.
+        force: Whether to replace results that the folder holds.
+        plot: Whether to write the figure too.
+        progress: True for a bar, or a function that is told the share done, from 0 to 1.
+
+    Returns:
+        The frames over `time`: `containment` in percent, and positions or densities. With `out`
+        they are streamed to that folder, and `resume` can finish a run that was interrupted.
+
+    Raises:
+        InputError: If the scenario or an argument cannot be honoured, with the cause.
+        continuum.SimulationError: If the state stops being finite.
+
+    Example:
+        >>> import herdflow
+        >>> result = herdflow.run({"targets.count": 100, "herders.count": 50, "run.duration": 2})
+        >>> dict(result.target_position.sizes)
+        {'time': 3, 'target': 100, 'axis': 2}
     """
     scenario, own = at_level(scenario, level), UserObjects(kernel, region, policy)
     with claimed(out, force, scenario.title, scenario.run.level) as folder:
-        planning, progress = shared_with_planning(progress, scenario)
+        planning, progress = split_progress(progress, scenario)
         plan = make_plan(scenario, own, frames=folder.path if folder else True, progress=planning)
         if folder:
             from herdflow.planner.stored_plans import keep
@@ -65,7 +88,6 @@ def run(
 def _finish_run(
     plan: Plan, folder: Folder | None, plot: bool, progress: bool | Report
 ) -> xr.Dataset:
-    from herdflow.api.results import publish
     from herdflow.studies import running
 
     with reporting(progress, plan.scenario.run.level) as report:
@@ -93,10 +115,34 @@ def sweep(
     plot: bool = True,
     progress: bool | Report = False,
 ) -> xr.Dataset:
-    """Run every combination of the values in `vary`, by dotted key, with each of `seeds` seeds.
+    """Run every combination of some keys' values, with several seeds each.
 
-    The runs go to `workers` local processes, by default one a core, or to the Dask cluster at
-    `scheduler`. One worker is this process itself.
+    Args:
+        scenario: A built-in's name, a path, TOML text, a dict or a `Scenario`, as for `load`.
+        vary: Lists of values, by dotted key.
+        seeds: How many runs of each combination, counting up from `run.seed`.
+        level: As for `run`.
+        workers: How many local processes; by default one a core. 1 works in this process.
+        scheduler: The address of a running Dask scheduler, to use in their place.
+        out: A folder to write to, or True for a new one under runs/. None writes nothing.
+        force: Whether to replace results that the folder holds.
+        plot: Whether to write the figure too.
+        progress: True for a bar, or a function that is told the share done, from 0 to 1.
+
+    Returns:
+        Each run's series and final figures, over the varied keys and `seed`. A run that failed has
+        NaN there, and its reason in `failure`.
+
+    Raises:
+        InputError: If the scenario or an argument cannot be honoured, with the cause.
+        RuntimeError: If every run failed.
+
+    Example:
+        >>> import herdflow
+        >>> short = herdflow.load("gentle", {"run.duration": 1})
+        >>> study = herdflow.sweep(short, {"control.gain": [1, 10]}, seeds=3, workers=1)
+        >>> study.final_containment.shape
+        (2, 3)
     """
     from herdflow.studies import sweeping
 
@@ -123,7 +169,6 @@ def _finish_sweep(
     with reporting(progress, f"{grid.size} runs") as report:
         retries = sweeping.run_missing(grid, cells, client, report)
 
-    from herdflow.api.results import publish
     from herdflow.studies.sweep_results import gather, write_table
 
     result = gather(grid, cells)
@@ -162,9 +207,25 @@ def resume(
     plot: bool = True,
     progress: bool | Report = False,
 ) -> xr.Dataset:
-    """Finish the interrupted run or sweep in a folder. One that is finished is only opened.
+    """Finish an interrupted run or sweep. One that is finished is only opened.
 
-    A folder cannot hold a `kernel`, `region` or `policy` of your own, so pass those again.
+    A folder cannot hold objects of your own, so pass again those that the work began with.
+
+    Args:
+        folder: What was given as `out`.
+        kernel: A `continuum.Kernel` of your own, in place of the [kernel] table's push.
+        region: A `continuum.Region` of your own, in place of the goal.
+        policy: A `micro.Policy` of your own, in place of `control.law`.
+        workers: How many local processes; by default one a core. 1 works in this process.
+        scheduler: The address of a running Dask scheduler, to use in their place.
+        plot: Whether to write the figure too.
+        progress: True for a bar, or a function that is told the share done, from 0 to 1.
+
+    Returns:
+        What `run` or `sweep` would have returned.
+
+    Raises:
+        InputError: If the folder holds no such work, is in use, or began with other objects.
     """
     path, own = Path(folder), UserObjects(kernel, region, policy)
     if not holds_job(path):

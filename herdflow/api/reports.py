@@ -6,10 +6,12 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from herdflow.designs import DESIGNS
+from herdflow.api.results import opened, path_of, publish
+from herdflow.designs import METHODS
 from herdflow.laws import LAWS
 from herdflow.parallel.cluster import MAX_RUNS, check_seeds, connect
-from herdflow.planner.planning import UserObjects, make_plan, shared_with_planning
+from herdflow.planner.planning import make_plan, split_progress
+from herdflow.problem.user_objects import UserObjects
 from herdflow.runtime.errors import InputError, each_warning_once
 from herdflow.runtime.progress import Report, reporting
 from herdflow.scenario.loading import Scenario, Source, at_level, load
@@ -26,8 +28,6 @@ def _kept(
     result: xr.Dataset, scenario: Scenario | None, folder: Folder | None, plot: bool
 ) -> xr.Dataset:
     """The result, stored with its scenario if there is a folder."""
-    from herdflow.api.results import publish
-
     if folder is None:
         return result
     if scenario is None:
@@ -48,10 +48,31 @@ def design(
     plot: bool = True,
     progress: bool | Report = False,
 ) -> xr.Dataset:
-    """How many herders, where, how well and how fast. The summary's figures are variables."""
+    """How many herders it takes, where they stand, how well they hold and how fast.
+
+    Args:
+        scenario: A built-in's name, a path, TOML text, a dict or a `Scenario`, as for `load`.
+        kernel: A `continuum.Kernel` of your own, in place of the [kernel] table's push.
+        region: A `continuum.Region` of your own, in place of the goal.
+        out: A folder to write to, or True for a new one under runs/. None writes nothing.
+        force: Whether to replace results that the folder holds.
+        plot: Whether to write the figure too.
+        progress: True for a bar, or a function that is told the share done, from 0 to 1.
+
+    Returns:
+        The desired densities, and each figure of the summary as a variable.
+
+    Raises:
+        InputError: If the scenario or an argument cannot be honoured, with the cause.
+
+    Example:
+        >>> import herdflow
+        >>> int(herdflow.design("paper").min_herders)
+        277
+    """
     scenario = load(scenario)
     with claimed(out, force, scenario.title, "design") as folder:
-        planning, progress = shared_with_planning(progress, scenario)
+        planning, progress = split_progress(progress, scenario)
         plan = make_plan(scenario, UserObjects(kernel, region), runs=False, progress=planning)
         from herdflow.studies.designing import design_study
 
@@ -70,7 +91,24 @@ def feasibility(
     force: bool = False,
     plot: bool = True,
 ) -> xr.Dataset:
-    """The least herder mass over ranges of concentration and diffusion."""
+    """Map the least herder mass M̂ over the desired density's concentration and the diffusion.
+
+    Args:
+        scenario: A built-in's name, a path, TOML text, a dict or a `Scenario`, as for `load`.
+        concentration: The least and greatest k of the von Mises density; by default from 0 to
+            three times the scenario's.
+        diffusion: The least and greatest D, in length²/time; by default about the scenario's.
+        points: How many values along each axis.
+        out: A folder to write to, or True for a new one under runs/. None writes nothing.
+        force: Whether to replace results that the folder holds.
+        plot: Whether to write the figure too.
+
+    Returns:
+        `min_herder_mass` over `diffusion` and `concentration`. Under 1, some team suffices.
+
+    Raises:
+        InputError: Between walls, where there is no deconvolution, or for an empty range.
+    """
     scenario = load(scenario)
     with claimed(out, force, scenario.title, "feasibility") as folder:
         from herdflow.studies.feasibility import feasibility_study
@@ -87,12 +125,32 @@ def verify(
     plot: bool = True,
     progress: bool | Report = False,
 ) -> xr.Dataset:
-    """Test the bounds on a new continuum run of a scenario, or on a continuum result."""
+    """Test the convergence bounds K_H and K^ff, and the sharp one, on a run of densities.
+
+    Args:
+        source: A scenario, which is run at the continuum level, or a result of that level.
+        out: A folder to write to, or True for a new one under runs/. None writes nothing.
+        force: Whether to replace results that the folder holds.
+        plot: Whether to write the figure too.
+        progress: True for a bar, or a function that is told the share done, from 0 to 1.
+
+    Returns:
+        For each `check`: its `verdict` and the `reason`, the promised `rate` and the
+        `measured_rate` in 1/time, and the `error` and its `bound` over time.
+
+    Raises:
+        InputError: If the scenario has no continuum, or the result is not a run of densities.
+
+    Example:
+        >>> import herdflow
+        >>> herdflow.verify("gentle").verdict.sel(check="kff").item()
+        'holds'
+    """
     if is_result(source):
         return _verify_stored(source, out, force, plot)
     scenario = at_level(source, "continuum")
     with claimed(out, force, scenario.title, "verify") as folder:
-        planning, progress = shared_with_planning(progress, scenario)
+        planning, progress = split_progress(progress, scenario)
         plan = make_plan(scenario, progress=planning)
         from herdflow.studies.verifying import verify_new
 
@@ -102,7 +160,6 @@ def verify(
 
 
 def _verify_stored(source: Source | xr.Dataset, out: Out, force: bool, plot: bool) -> xr.Dataset:
-    from herdflow.api.results import opened, path_of
     from herdflow.studies.verifying import verify_stored
 
     path = path_of(source)
@@ -128,9 +185,25 @@ def compare(
     plot: bool = True,
     progress: bool | Report = False,
 ) -> xr.Dataset:
-    """Ensembles of agents, at each `scale` on both counts, against the continuum.
+    """Compare ensembles of agents with the continuum, as their number grows.
 
-    `workers` and `scheduler` are as for `sweep`.
+    Args:
+        scenario: A built-in's name, a path, TOML text, a dict or a `Scenario`, as for `load`.
+        scale: Whole factors on both counts, such as [1, 4, 16].
+        seeds: How many runs at each scale, counting up from `run.seed`.
+        workers: How many local processes; by default one a core. 1 works in this process.
+        scheduler: The address of a running Dask scheduler, to use in their place.
+        out: A folder to write to, or True for a new one under runs/. None writes nothing.
+        force: Whether to replace results that the folder holds.
+        plot: Whether to write the figure too.
+        progress: True for a bar, or a function that is told the share done, from 0 to 1.
+
+    Returns:
+        `containment` and `density_error` over `agents`, `seed` and `time`, beside the continuum's.
+        The attribute `slope` is that of the error against the agents, on log axes.
+
+    Raises:
+        InputError: If the law has no form for densities, or the runs would not fit.
     """
     check_seeds(seeds)
     scale = [scale] if isinstance(scale, int) else scale
@@ -142,7 +215,7 @@ def compare(
     with claimed(out, force, scenario.title, "compare") as folder:
         from herdflow.studies import comparing
 
-        planning, progress = shared_with_planning(progress, scenario)
+        planning, progress = split_progress(progress, scenario)
         scenario = comparing.as_agents(scenario, max(scale))
         plan = make_plan(scenario, scale=max(scale), progress=planning)
         comparing.check_fits(plan, runs)
@@ -155,14 +228,26 @@ def compare(
 
 
 def export(scenario: Source, out: Out = None, *, force: bool = False) -> xr.Dataset:
-    """Write a Robotarium experiment, whose entry point is main.py. Returns its start."""
+    """Write a Robotarium experiment, whose entry point is main.py.
+
+    Args:
+        scenario: A built-in's name, a path, TOML text, a dict or a `Scenario`, as for `load`.
+        out: A folder to write to, or True for a new one under runs/. None writes nothing.
+        force: Whether to replace results that the folder holds.
+
+    Returns:
+        The poses and positions with which the experiment starts.
+
+    Raises:
+        InputError: For what the Robotarium cannot run, such as walls, a plan or a flock.
+    """
     scenario = at_level(scenario, "robots")
     if not LAWS[scenario.control.law].follows_design:
         raise scenario.refuse('only control.law = "continuification" can be exported')
     for what, is_there in (
         ('walls and obstacles (domain.boundary = "walls")', scenario.domain.boundary == "walls"),
         ("a moving goal (goal.path)", scenario.goal.path),
-        ('a plan (control.design = "deadline")', DESIGNS[scenario.control.design].has_phases),
+        ('a plan (control.design = "deadline")', METHODS[scenario.control.design].has_phases),
         ("a [flock]", any(scenario.flock.strength or ())),
         ("a domain.center other than the arena's, [0, 0],", any(scenario.domain.center)),
     ):
@@ -171,7 +256,7 @@ def export(scenario: Source, out: Out = None, *, force: bool = False) -> xr.Data
                 f"{what} cannot be exported to the Robotarium; herdflow.controller drives robots "
                 "of your own in any scenario"
             )
-    from herdflow.export.writing import FILES
+    from herdflow.robotarium.writing import FILES
     from herdflow.studies.exporting import export_study
 
     with claimed(out, force, scenario.title, "export", FILES) as folder:
@@ -179,12 +264,34 @@ def export(scenario: Source, out: Out = None, *, force: bool = False) -> xr.Data
 
 
 def show(scenario: Source) -> str:
-    """The full scenario as commented TOML, ready to edit."""
+    """Write out all keys of a scenario, ready to edit.
+
+    Args:
+        scenario: A built-in's name, a path, TOML text, a dict or a `Scenario`, as for `load`.
+
+    Returns:
+        Commented TOML.
+
+    Raises:
+        InputError: If the scenario or an argument cannot be honoured, with the cause.
+    """
     return load(scenario).to_toml()
 
 
 def controller(scenario: Source, *, policy: Policy | None = None) -> RobotController:
-    """The scenario's controller for differential-drive robots: poses in, commands out."""
-    return make_plan(
-        at_level(scenario, "robots"), UserObjects(policy=policy), starts=False
-    ).controller()
+    """Make the scenario's controller for differential-drive robots of your own.
+
+    Args:
+        scenario: A built-in's name, a path, TOML text, a dict or a `Scenario`, as for `load`.
+        policy: A `micro.Policy` of your own, in place of `control.law`.
+
+    Returns:
+        A controller, whose `commands` turns poses into speeds and turn rates.
+
+    Raises:
+        InputError: If the scenario or an argument cannot be honoured, with the cause.
+    """
+    plan = make_plan(at_level(scenario, "robots"), UserObjects(policy=policy), starts=False)
+    from herdflow.plan.simulation import controller_of
+
+    return controller_of(plan)

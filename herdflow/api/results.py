@@ -29,7 +29,17 @@ _FILM_FRAMES, _REPLAY_FRAMES = 101, 501
 
 
 def summary(result: Result) -> dict[str, Any]:
-    """The figures that the result's command prints with --json."""
+    """The figures that a result's command prints with --json.
+
+    Args:
+        result: A dataset that herdflow gave, its file, or its folder.
+
+    Returns:
+        Plain numbers, text, lists and dicts. A figure that does not apply is None.
+
+    Raises:
+        InputError: If it is no whole result.
+    """
     from herdflow.studies.summaries import summarise
 
     with opened(result) as (dataset, _):
@@ -39,7 +49,19 @@ def summary(result: Result) -> dict[str, Any]:
 def plot(
     result: Result, out: str | os.PathLike[str] | None = None, *, force: bool = True
 ) -> Figure:
-    """The figure of any result. It is saved to `out`, in the format of that name's ending."""
+    """Draw the figure of any result.
+
+    Args:
+        result: A dataset that herdflow gave, its file, or its folder.
+        out: A file to save it to, in the format of its ending, such as .png, .pdf or .svg.
+        force: Whether to replace that file.
+
+    Returns:
+        The matplotlib figure.
+
+    Raises:
+        InputError: If it is no whole result, or `out` cannot be written.
+    """
     path = None if out is None else _destination(Path(out), _FIGURES, force)
     with opened(result) as (dataset, _):
         from herdflow.figures.drawing import draw, save
@@ -59,10 +81,22 @@ def animate(
     force: bool = True,
     progress: bool | Report = False,
 ) -> Path | Replay:
-    """Show a run as an .html replay, or film it as a .gif or .mp4, in at most so many `frames`.
+    """Show a run as a replay for the browser, or as a film.
 
-    It returns the path. Without `out`, a file gets a GIF beside it, and a dataset gives a replay
-    that is written nowhere. A notebook displays a replay, and the path of one.
+    Args:
+        result: A run's dataset, its file, or its folder.
+        out: An .html, .gif or .mp4 file. Without it, a stored run gets a GIF beside it, and a
+            dataset gives a replay that is written nowhere.
+        frames: At most so many, from 2 to 1000; by default 101, or 501 in a replay.
+        fps: Frames a second, from 1 to 50.
+        force: Whether to replace the file.
+        progress: True for a bar, or a function that is told the share done, from 0 to 1.
+
+    Returns:
+        The path, or the replay. A notebook displays a replay, and the path of one.
+
+    Raises:
+        InputError: If it is not a run, `out` cannot be written, or an MP4 lacks ffmpeg.
     """
     if out is None and (source := path_of(result)):
         out = beside(source, ".gif")

@@ -1,6 +1,7 @@
 """The commands, their options and their help. Each calls the function of its name, and prints."""
 
 import functools
+import tomllib
 from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -280,8 +281,6 @@ def animate(
 @_command
 def show(scenario: o.Source, settings: o.Settings = None, as_json: o.Json = False) -> None:
     """Print the full scenario as commented TOML, ready to edit."""
-    import tomllib
-
     text = herdflow.show(_load(scenario, settings))
     terminal.write(terminal.as_json(tomllib.loads(text)) if as_json else text)
 

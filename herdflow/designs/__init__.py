@@ -1,12 +1,23 @@
-"""The values of `control.design`. A new one is a file here, and a row in the table."""
+"""How each value of `control.design` finds the herders' places, and their number."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
 
 from herdflow.designs.containment import ForContainment
 from herdflow.designs.deadline import ForDeadline
 from herdflow.designs.deconvolution import ByDeconvolution
 from herdflow.designs.method import Method
+from herdflow.scenario.schema import DESIGNS
 
-DESIGNS: dict[str, Method] = {
-    "deconvolution": ByDeconvolution(),
-    "containment": ForContainment(),
-    "deadline": ForDeadline(),
-}
+if TYPE_CHECKING:
+    from herdflow.problem.problem import Problem
+
+METHODS = dict(zip(DESIGNS, (ByDeconvolution(), ForContainment(), ForDeadline()), strict=True))
+
+
+def method_for(problem: Problem) -> Method:
+    """Without diffusion there is no steady state to search for."""
+    scenario = problem.scenario
+    method = METHODS[scenario.control.design] if scenario.targets.diffusion else ByDeconvolution()
+    return method if problem.law.follows_design else method.standing

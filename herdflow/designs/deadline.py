@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import itertools
+from dataclasses import replace
 from functools import cache
 from typing import TYPE_CHECKING
 
@@ -22,12 +23,9 @@ class ForDeadline(ForContainment):
 
     @property
     def standing(self) -> Method:
-        from herdflow.designs import DESIGNS
-
-        return DESIGNS["containment"]
+        return ForContainment()
 
     def planned(self, problem: Problem, herders: int, report: Report) -> Design:
-        from continuum import ControlLaw
         from continuum.designs.deadline import DeadlineProblem, design_for_deadline
         from continuum.designs.forecast import with_forecast
 
@@ -38,7 +36,9 @@ class ForDeadline(ForContainment):
             steady, problem.region, start[1], problem.deadline, problem.avoid, cap
         )
         design = design_for_deadline(task, scenario.control.phases, report)
-        law = ControlLaw(design, scenario.control.gain, max_speed=problem.top_speed)
+        law = problem.law.for_densities(scenario, design, problem.bandwidth(design, herders))
+        assert law is not None
+        law = replace(law, feedback=0.0, max_speed=problem.top_speed)
         # Standing herders take no heed of ground to avoid.
         return with_forecast(law, problem.region, start, may_stand=problem.avoid is None)
 

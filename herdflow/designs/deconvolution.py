@@ -85,16 +85,18 @@ def _enough_for(problem: Problem, sharpness: float) -> tuple[int | None, Design]
     if problem.rough_density is None:
         count = least_herders(problem, problem.log_target(sharpness))
     else:
-        count = herders_for(problem, _aimed(problem, targets, sharpness), targets)
+        count = herders_for(
+            problem, ByDeconvolution(), _aimed(problem, targets, sharpness), targets
+        )
     return count, _aimed(problem, count or targets, sharpness)
 
 
-def herders_for(problem: Problem, design: Design, herders: int) -> int | None:
+def herders_for(problem: Problem, method: Method, design: Design, herders: int) -> int | None:
     """The fewest that hold the targets which a design for so many `herders` aims at."""
     from continuum import least_count
 
     scenario, needed = problem.scenario, design.min_mass
-    if design.flock and problem.method.aims_at_density and problem.rough_density is None:
+    if design.flock and method.aims_at_density and problem.rough_density is None:
         return least_herders(problem, design.log_target)
     if not math.isfinite(needed):
         return None

@@ -1,10 +1,11 @@
-"""What a method of design is. Numerical libraries are imported late, as for levels and laws."""
+"""What a method of design is. Numerical libraries are imported late, as for laws."""
 
 from __future__ import annotations
 
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Iterable
+from dataclasses import dataclass
 from functools import cache
 from typing import TYPE_CHECKING
 
@@ -16,6 +17,7 @@ if TYPE_CHECKING:
 _SLACK = 0.002  # of a count: a search between walls cannot tell nearer ones apart
 
 
+@dataclass(frozen=True)
 class Method(ABC):
     aims_at_density = False
     """Whether it starts from a desired density of targets, and so can be infeasible."""

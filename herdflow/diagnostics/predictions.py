@@ -6,6 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from continuum.physics.kernels import scales
+from herdflow.designs import method_for
 from herdflow.diagnostics.settling import on_delays, stiffness
 from herdflow.plan.plan import FAR_SHORT, Plan
 
@@ -27,11 +28,12 @@ def on_predictions(plan: Plan, runs: bool) -> Iterator[str]:
         yield from _on_phases(plan, held, plan.design.phases.expected)
         return
     idle = problem.containment(problem.initial_conditions["targets"].evened)
-    if held < idle - 1 and (problem.method.aims_at_density or plan.design.flock):
+    aims_at_density = method_for(problem).aims_at_density
+    if held < idle - 1 and (aims_at_density or plan.design.flock):
         cure = 'control.design = "containment" suits a goal of this shape'
         yield (
             f"this design holds {held:.1f}% in the goal, less than the {idle:.1f}% of doing "
-            f"nothing; {cure if problem.method.aims_at_density else 'the flock clumps elsewhere'}"
+            f"nothing; {cure if aims_at_density else 'the flock clumps elsewhere'}"
         )
     team = plan.team_containment
     is_short = team is not None and team < held - FAR_SHORT

@@ -6,11 +6,11 @@ import os
 import shutil
 from pathlib import Path
 
-from herdflow.designs import DESIGNS
-from herdflow.levels import LEVELS
+from herdflow.designs import METHODS
 from herdflow.plan.schedule import Schedule
 from herdflow.runtime.errors import InputError
 from herdflow.runtime.machine import free_memory
+from herdflow.scenario.levels import LEVELS
 from herdflow.scenario.loading import Scenario
 from herdflow.scenario.schema import MAX_AGENTS, MOST_AUTO_CELLS
 
@@ -39,7 +39,7 @@ def check_design(scenario: Scenario) -> None:
 
 def _for_design(scenario: Scenario) -> float:
     per_cell = _DESIGN_PER_CELL + _WALLS_PER_CELL * (scenario.domain.boundary == "walls")
-    phases = scenario.control.phases * DESIGNS[scenario.control.design].has_phases
+    phases = scenario.control.phases * METHODS[scenario.control.design].has_phases
     return cell_count(scenario) * (per_cell + 32 * phases)
 
 
@@ -62,7 +62,7 @@ def check_run(scenario: Scenario, herders: int | None, scale: int, frames: Path 
         frame += scale * scenario.targets.count * 16
     if "herders" not in level.densities:
         needed["lower the counts"] += scale * herders * _PER_HERDER
-        frame += scale * herders * 8 * level.herder_numbers
+        frame += scale * herders * 8 * (2 + level.has_robots)
     if scenario.control.bandwidth != "auto":
         mesh = math.prod(1.5 * side / scenario.control.bandwidth for side in scenario.domain.size)
         needed["raise control.bandwidth"] = mesh * _PER_MESH_CELL

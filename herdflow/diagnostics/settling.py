@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from continuum import Containment, ControlLaw, Design
+from continuum import Containment, Design
 from continuum.domain.densities import from_log
 from continuum.physics.convergence_rates import grid_gap, relaxed, settling_time
 from herdflow.plan.plan import FAR_SHORT, Plan
@@ -51,7 +51,8 @@ def _on_flock(plan: Plan, held: float) -> Iterator[str]:
 def _on_arrival(plan: Plan) -> Iterator[str]:
     """Whether the herders take most of the run to reach their places."""
     design, gain, speed = plan.design, plan.scenario.control.gain, plan.problem.top_speed
-    law = ControlLaw(design, 1.0)
+    assert plan.control_law is not None
+    law = replace(plan.control_law, gain=1.0, feedback=0.0, max_speed=None)
     flux = law.flux(plan.start.density("herders"), design.herder_density)
     way = float(np.hypot(*flux).sum()) * law.grid.cell_area / design.herder_mass
     times = {"control.gain": 3 / gain, "the top speed": way / speed if speed else 0.0}
@@ -77,7 +78,7 @@ def _on_grain(plan: Plan, team: Design) -> Iterator[str]:
     if not plan.design.feasible or stiffness(team) < _GRAINY * stiffness(plan.design):
         return
     duration = plan.scenario.run.duration
-    smooth, grainy = (_Course(plan, design).after(duration) for design in (plan.design, team))
+    smooth, grainy = (_Relaxation(plan, design).after(duration) for design in (plan.design, team))
     if grainy < smooth - FAR_SHORT:
         yield (
             f"each herder pushes so hard that targets are caught in the gaps: agents reach about "
@@ -86,7 +87,7 @@ def _on_grain(plan: Plan, team: Design) -> Iterator[str]:
         )
 
 
-class _Course:
+class _Relaxation:
     """Roughly, the containment in time under herders that stand in a design's places."""
 
     def __init__(self, plan: Plan, design: Design) -> None:
@@ -109,14 +110,14 @@ class _Course:
 
 def _on_settling(plan: Plan, design: Design) -> Iterator[str]:
     """Whether the targets are still far from their steady figure, long after the run has ended."""
-    duration, course = plan.scenario.run.duration, _Course(plan, design)
+    duration, relaxation = plan.scenario.run.duration, _Relaxation(plan, design)
     for runs, points in _UNSETTLED:
-        gap = abs(course.after(runs * duration) - course.steady)
+        gap = abs(relaxation.after(runs * duration) - relaxation.steady)
         if not gap > FAR_SHORT:
             return
         if gap > points:
             break
-    time, steady = course.settling_time, course.steady
+    time, steady = relaxation.settling_time, relaxation.steady
     takes = (
         f"about {time:.3g}, {time / duration:,.0f} times" if time else "immeasurably longer than"
     )

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from herdflow.designs import method_for
 from herdflow.designs.deconvolution import herders_for
 from herdflow.plan.plan import Plan
 from herdflow.problem.problem import Problem
@@ -14,7 +15,11 @@ from herdflow.scenario.rules import gain_per_step
 def _shortfall(plan: Plan) -> str:
     """What an infeasible design lacks."""
     least = plan.design.min_mass
-    if (needed := herders_for(plan.problem, plan.design, plan.herders or plan.targets)) is None:
+    if (
+        needed := herders_for(
+            plan.problem, method_for(plan.problem), plan.design, plan.herders or plan.targets
+        )
+    ) is None:
         return f"no number of herders suffices, since the least mass is {least:.4g}, over 1"
     return f"it needs {needed} herders"
 
@@ -45,14 +50,14 @@ def on_design(plan: Plan) -> Iterator[str]:
         )
     if not design.converged and not problem.law.roams:
         yield "the search for the design stopped short of convergence, so a better one may exist"
-    yield from problem.method.advice(problem, design)
+    yield from method_for(problem).advice(problem, design)
     for kind, ground in problem.initial_conditions.items():
         if cut_off := round(ground.share_cut_off() * getattr(plan, kind)):
             yield (
                 f"{cut_off} of {getattr(plan, kind)} {kind} start where walls cut them off from "
                 "the goal, and cannot reach it"
             )
-    sealed = 1 - problem.space.reachable.area / grid.box.area
+    sealed = 1 - problem.discretisation.reachable.area / grid.box.area
     if sealed > 0.1 and problem.initial_conditions["targets"].is_default:
         yield (
             f"walls cut {sealed:.0%} of the floor off from the goal, and no target starts there; "
@@ -93,11 +98,7 @@ def on_run(plan: Plan) -> Iterator[str]:
         )
     for kind in ("targets", "herders"):
         file, positions = scenario.file(f"{kind}.start"), problem.initial_conditions[kind].given
-        if (
-            file is None
-            or positions is None
-            or (kind == "herders" and not plan.level.wraps_herders)
-        ):
+        if file is None or positions is None or (kind == "herders" and plan.level.has_robots):
             continue
         if outside := int((abs(positions) > box.size / 2 * (1 + 1e-4)).any(1).sum()):
             yield (

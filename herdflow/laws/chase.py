@@ -4,10 +4,9 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
-from herdflow.laws.law import Law
+from herdflow.laws.law import ControlProblem, Law
 
 if TYPE_CHECKING:
-    from herdflow.plan.plan import Plan
     from micro import Policy
 
 
@@ -15,12 +14,14 @@ class Chase(Law):
     needs_agents = True
     roams = True
 
-    def policy(self, plan: Plan) -> Policy:
-        from continuum.physics.kernels import stronger
+    def policy(self, problem: ControlProblem) -> Policy:
         from micro import ChasePolicy
 
-        problem = plan.problem
-        push = stronger(plan.design.kernel, 1 / (plan.herders + plan.targets))
         return ChasePolicy(
-            problem.region, problem.grid, push, plan.dt, problem.top_speed, problem.avoid
+            problem.goal,
+            problem.design.grid,
+            problem.push,
+            problem.dt,
+            problem.top_speed,
+            problem.avoid,
         )

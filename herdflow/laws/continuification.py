@@ -4,27 +4,28 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
-from herdflow.laws.law import Law
+from herdflow.keys.table import Keys
+from herdflow.laws.law import ControlProblem, Law
 
 if TYPE_CHECKING:
     from continuum import ControlLaw, Design
-    from herdflow.plan.plan import Plan
-    from herdflow.scenario.schema import Tables
     from micro import Policy
 
 
 class Continuification(Law):
     follows_design = True
 
-    def policy(self, plan: Plan) -> Policy:
-        assert plan.tracking_policy is not None
-        return plan.tracking_policy
+    def policy(self, problem: ControlProblem) -> Policy:
+        from coupling import ContinuificationPolicy
 
-    def for_densities(self, scenario: Tables, design: Design, width: float) -> ControlLaw:
+        law = self.for_densities(problem.keys, problem.design, problem.bandwidth)
+        return ContinuificationPolicy(law, problem.keys.control.compensate, problem.dt)
+
+    def for_densities(self, keys: Keys, design: Design, bandwidth: float) -> ControlLaw:
         from continuum import ControlLaw
 
-        control = scenario.control
-        return ControlLaw(design, control.gain, control.feedback, width, scenario.herders.max_speed)
+        control = keys.control
+        return ControlLaw(design, control.gain, control.feedback, bandwidth, keys.herders.max_speed)
 
-    def gain(self, scenario: Tables) -> tuple[str, float]:
-        return "control.gain", scenario.control.gain
+    def gain(self, keys: Keys) -> tuple[str, float]:
+        return "control.gain", keys.control.gain

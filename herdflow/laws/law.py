@@ -1,47 +1,81 @@
-"""What a law is. Numerical libraries are imported in methods, so that a refusal comes at once."""
+"""What a law is, and what it is told.
+
+Laws are read with every scenario, so they import numerical libraries only in their methods.
+"""
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, ClassVar
+
+from herdflow.keys.table import Keys, Table
 
 if TYPE_CHECKING:
-    from continuum import ControlLaw, Design
-    from herdflow.plan.plan import Plan
-    from herdflow.scenario.schema import Tables
+    from continuum import ControlLaw, Design, Kernel, Region
     from micro import Policy
 
 
-class Law:
-    """As it stands here, herders stand still."""
+@dataclass(frozen=True)
+class ControlProblem:
+    """All that a law may know. Places are about the centre of the box."""
 
+    keys: Keys
+    design: Design
+    """With the grid, and the kernel, flock and diffusion that are assumed."""
+    goal: Region
+    avoid: Region | None
+    herders: int
+    targets: int
+    push: Kernel
+    """Of one herder."""
+    dt: float
+    top_speed: float | None
+    deadline: float
+    bandwidth: float
+    """Of the density estimate."""
+
+
+class Law:
+    """A value of `control.law`. As it stands here, herders stand still."""
+
+    keys: ClassVar[type[Table] | None] = None
+    """Keys of its own, which a scenario has in a table of the law's name."""
     follows_design = False
     roams = False
     """Whether it is meant for a team that never stands, of which a design says nothing."""
     needs_agents = False
     """Whether it looks at single targets, and so has no form for densities."""
 
-    def policy(self, plan: Plan) -> Policy:
+    @property
+    def steers(self) -> bool:
+        return type(self) is not Law
+
+    def policy(self, problem: ControlProblem) -> Policy:
         """The law for agents and robots."""
         from micro import StandStill
 
         return StandStill()
 
-    def for_densities(self, scenario: Tables, design: Design, width: float) -> ControlLaw | None:
-        """The law for a density of herders, given the `width` of the estimate."""
+    def for_densities(self, keys: Keys, design: Design, bandwidth: float) -> ControlLaw | None:
+        """The law for a density of herders."""
         return None
 
-    def gain(self, scenario: Tables) -> tuple[str, float] | None:
+    def gain(self, keys: Keys) -> tuple[str, float] | None:
         """The key and value of a rate that limits the herders' step."""
         return None
 
+    def conflicts(self, keys: Keys, top_speed: float | None) -> Iterable[str]:
+        """Why it cannot run this scenario."""
+        return ()
+
 
 @dataclass(frozen=True)
-class OwnLaw(Law):
+class GivenPolicy(Law):
     """A policy that was passed in, in place of the scenario's law."""
 
-    own: Policy
+    given: Policy
     needs_agents = True
 
-    def policy(self, plan: Plan) -> Policy:
-        return plan.problem.origin.policy(self.own)
+    def policy(self, problem: ControlProblem) -> Policy:
+        return self.given

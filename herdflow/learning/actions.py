@@ -14,7 +14,7 @@ from micro import Policy
 _NATIVE = np.dtype(np.float32), np.dtype(float)
 
 
-class Held(Policy):
+class HeldAction(Policy):
     """The velocities of the last action."""
 
     def __init__(self, herders: int, top_speed: float) -> None:

@@ -7,7 +7,7 @@ from weakref import WeakSet
 
 from continuum.numerics.arrays import Array
 from herdflow.learning.episodes import Episodes
-from herdflow.learning.rendering import Picture
+from herdflow.learning.rendering import Renderer
 from herdflow.learning.trained import TrainedPolicy
 from herdflow.runtime.errors import InputError
 from micro import Policy
@@ -17,7 +17,7 @@ from micro.loops.points import limit_speed
 _BASELINES: WeakSet[Callable[..., Any]] = WeakSet()
 
 
-class Herding:
+class BaseEnv:
     def __init__(self, episodes: Episodes, render_mode: str | None) -> None:
         if render_mode not in (None, "rgb_array"):
             raise InputError(f'render_mode is "rgb_array" or None, and not {render_mode!r}')
@@ -61,8 +61,8 @@ class Herding:
         )
 
     @cached_property
-    def _picture(self) -> Picture:
-        return Picture(self._episodes.task.plan.problem)
+    def _picture(self) -> Renderer:
+        return Renderer(self._episodes.task.plan.problem)
 
     def render(self) -> Any:
         """Bytes (height, width, 3), or None without a `render_mode`."""

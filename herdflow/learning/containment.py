@@ -15,7 +15,7 @@ from continuum.numerics.arrays import Array
 from continuum.numerics.compiling import compiled, inlined
 from micro.loops.nearest import shortest
 
-Share = Callable[[Array, float], float]
+ContainmentCounter = Callable[[Array, float], float]
 """(targets, time) ↦ percent."""
 
 
@@ -36,7 +36,7 @@ def place(path: Array, time: float) -> tuple[float, float]:
     return x + share * (path[after, 1] - x), y + share * (path[after, 2] - y)
 
 
-def share_in(region: Region, box: Box) -> Share:
+def share_in(region: Region, box: Box) -> ContainmentCounter:
     last: Any = region.at(math.inf)
     width, height = box.period.tolist()
     if type(last) is Disc:

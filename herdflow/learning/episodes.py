@@ -11,9 +11,10 @@ from gymnasium import spaces
 from gymnasium.error import ResetNeeded
 
 from continuum.numerics.arrays import Array
-from herdflow.learning.actions import Held
-from herdflow.learning.observations import Senses, State
-from herdflow.learning.task import Task
+from herdflow.learning.actions import HeldAction
+from herdflow.learning.observations import Observations, State
+from herdflow.learning.task import EnvironmentPlan
+from herdflow.plan.simulation import simulation_of
 from herdflow.runtime.blas import reproducibly
 from herdflow.runtime.errors import InputError
 
@@ -32,16 +33,21 @@ class Rules:
 class Episodes:
     """With `each`, an observation has a row for each herder, and a reward may have a number."""
 
-    def __init__(self, task: Task, rules: Rules, each: bool) -> None:
-        self.task, self.senses, self._rules, self._each = task, Senses(task), rules, each
-        self._default = self.senses.of_each if each else self.senses.of_the_team
-        self._steering = Held(task.plan.herders, task.top_speed)
+    def __init__(self, task: EnvironmentPlan, rules: Rules, each: bool) -> None:
+        self.task, self.observations, self._rules, self._each = (
+            task,
+            Observations(task),
+            rules,
+            each,
+        )
+        self._default = self.observations.of_each if each else self.observations.of_the_team
+        self._steering = HeldAction(task.plan.herders, task.top_speed)
         self._plan = task.steered_by(self._steering)
-        self._wraps = self._plan.level.wraps_herders
+        self._wraps = not self._plan.level.has_robots
         self._has_deadline = self._plan.scenario.goal.deadline is not None
         self._needs_state = rules != Rules()
         with reproducibly():
-            self._simulation: Any = self._plan.simulation()
+            self._simulation: Any = simulation_of(self._plan)
         self._left = 0
         self._is_seeded = False
         self._state: Any = None
@@ -54,7 +60,7 @@ class Episodes:
         if not self._rules.observation:
             shape, bound = self._default(herders, targets, 0.0).shape, 1.0
         else:
-            state = self.senses.state(herders, targets, self.senses.info(targets, 0.0))
+            state = self.observations.state(herders, targets, self.observations.info(targets, 0.0))
             shape = np.shape(self._rules.observation(state))
             bound = float(np.finfo(np.float32).max)
         if not shape or (self._each and (len(shape) < 2 or shape[0] != len(herders))):
@@ -128,9 +134,9 @@ class Episodes:
 
     def _look(self, herders: Array, targets: Array, time: float) -> tuple[Array, dict[str, float]]:
         self._places = herders, targets, time
-        info = self.senses.info(targets, time)
+        info = self.observations.info(targets, time)
         if self._needs_state:
-            self._state = self.senses.state(herders, targets, info)
+            self._state = self.observations.state(herders, targets, info)
             if self._rules.observation:
                 return self._own_observation(self._state), info
         return self._default(herders, targets, time), info
@@ -144,8 +150,8 @@ class Episodes:
                     f"{len(targets)}; run the environment's `scenario`"
                 )
             return self._default(herders, targets, time)
-        info = self.senses.info(targets, time)
-        return self._own_observation(self.senses.state(herders, targets, info))
+        info = self.observations.info(targets, time)
+        return self._own_observation(self.observations.state(herders, targets, info))
 
     def _own_observation(self, state: State) -> Array:
         assert self._rules.observation is not None

@@ -6,16 +6,16 @@ import gymnasium
 import numpy as np
 
 from continuum.numerics.arrays import Array
-from herdflow.learning.base_env import Herding
+from herdflow.learning.base_env import BaseEnv
 from herdflow.learning.episodes import Episodes, Rules
 from herdflow.learning.rendering import METADATA
-from herdflow.learning.task import Task
+from herdflow.learning.task import EnvironmentPlan
 
 
-class TeamEnv(Herding, gymnasium.Env[Array, Array]):
+class TeamEnv(BaseEnv, gymnasium.Env[Array, Array]):
     metadata = METADATA
 
-    def __init__(self, task: Task, rules: Rules, render_mode: str | None) -> None:
+    def __init__(self, task: EnvironmentPlan, rules: Rules, render_mode: str | None) -> None:
         super().__init__(Episodes(task, rules, each=False), render_mode)
         self.action_space = gymnasium.spaces.Box(-1, 1, (task.plan.herders, 2), np.float32)
         self.observation_space = self._episodes.observation_space

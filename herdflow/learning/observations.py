@@ -9,7 +9,7 @@ from continuum import Box
 from continuum.numerics.arrays import Array
 from continuum.numerics.compiling import compiled, inlined
 from herdflow.learning.containment import path_of, place, share_in
-from herdflow.learning.task import Task
+from herdflow.learning.task import EnvironmentPlan
 from micro.loops.nearest import nearest_herders, shortest
 
 _FEATURES = 16
@@ -33,8 +33,8 @@ class State:
         return self._box.offset(displacement)
 
 
-class Senses:
-    def __init__(self, task: Task) -> None:
+class Observations:
+    def __init__(self, task: EnvironmentPlan) -> None:
         problem = task.plan.problem
         self._box, self._center = task.plan.box, problem.origin.center
         self._path = path_of(problem.region, problem.disc.center)

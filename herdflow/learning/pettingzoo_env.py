@@ -10,18 +10,18 @@ from pettingzoo import ParallelEnv
 
 from continuum.numerics.arrays import Array
 from herdflow.learning.actions import joined, name_of
-from herdflow.learning.base_env import Herding
+from herdflow.learning.base_env import BaseEnv
 from herdflow.learning.episodes import Episodes, Rules
 from herdflow.learning.rendering import METADATA
-from herdflow.learning.task import Task
+from herdflow.learning.task import EnvironmentPlan
 
 ByAgent = dict[str, Any]
 
 
-class HerdersEnv(Herding, ParallelEnv[str, Array, Array]):
+class HerdersEnv(BaseEnv, ParallelEnv[str, Array, Array]):
     metadata = METADATA | {"name": "herdflow_herders_v0", "is_parallelizable": True}
 
-    def __init__(self, task: Task, rules: Rules, render_mode: str | None) -> None:
+    def __init__(self, task: EnvironmentPlan, rules: Rules, render_mode: str | None) -> None:
         super().__init__(Episodes(task, rules, each=True), render_mode)
         plan, seen = task.plan, self._episodes.observation_space
         self.possible_agents = names = [name_of(herder) for herder in range(plan.herders)]
@@ -70,4 +70,4 @@ class HerdersEnv(Herding, ParallelEnv[str, Array, Array]):
 
     def state(self) -> Array:
         """All positions, as `herdflow.env` observes them by default."""
-        return self._episodes.senses.of_the_team(*self._episodes.places)
+        return self._episodes.observations.of_the_team(*self._episodes.places)

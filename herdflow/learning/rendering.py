@@ -16,7 +16,7 @@ METADATA: dict[str, Any] = {"render_modes": ["rgb_array"], "render_fps": 30}
 _PIXELS = 512
 
 
-class Picture:
+class Renderer:
     """The box, with +y at the top. Its sides are even, as video codecs want them."""
 
     def __init__(self, problem: Problem) -> None:

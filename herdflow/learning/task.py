@@ -8,9 +8,10 @@ from functools import cached_property
 
 from continuum.physics.kernels import scales
 from herdflow.laws import LAWS
-from herdflow.laws.law import Law
+from herdflow.laws.law import GivenPolicy
 from herdflow.plan.plan import Plan
-from herdflow.planner.planning import UserObjects, make_plan
+from herdflow.planner.planning import make_plan
+from herdflow.problem.user_objects import UserObjects
 from herdflow.runtime.errors import collected
 from herdflow.scenario.loading import Scenario, load
 from micro import Policy, StandStill
@@ -18,24 +19,14 @@ from micro import Policy, StandStill
 _ROUNDING = 1e-6  # of an action
 
 
-@dataclass(frozen=True)
-class _Steered(Law):
-    """Unlike a user's own policy, this one is not shifted to the user's coordinates."""
-
-    steering: Policy
-
-    def policy(self, plan: Plan) -> Policy:
-        return self.steering
-
-
 @dataclass(frozen=True, eq=False)
-class Task:
+class EnvironmentPlan:
     plan: Plan
     steps: int
     """Of the simulation, for each action."""
 
     @classmethod
-    def of(cls, scenario: Scenario, own: UserObjects, steps: int) -> Task:
+    def of(cls, scenario: Scenario, own: UserObjects, steps: int) -> EnvironmentPlan:
         """Herders are counted as `run` counts them for a policy of the user's."""
         plan = make_plan(scenario, own._replace(policy=StandStill()), designs=False)
         speed = plan.problem.top_speed or default_top_speed(plan)
@@ -63,7 +54,7 @@ class Task:
         return max(1, math.ceil(self.end / self.interval - _ROUNDING))
 
     def steered_by(self, policy: Policy) -> Plan:
-        return replace(self.plan, problem=replace(self.plan.problem, law=_Steered(policy)))
+        return replace(self.plan, problem=replace(self.plan.problem, law=GivenPolicy(policy)))
 
     def law(self, name: str | None) -> Policy:
         """One of our laws, by default the scenario's, made for a step as long as an action."""
@@ -73,7 +64,9 @@ class Task:
             scenario = load(scenario, keys | {"run.dt": self.steps * scenario.run.dt})
         law = LAWS[scenario.control.law]
         try:
-            return law.policy(make_plan(scenario, self.plan.own, designs=law.follows_design))
+            return law.policy(
+                make_plan(scenario, self.plan.own, designs=law.follows_design).control_problem
+            )
         except ValueError as error:
             if self.steps > 1:
                 error.add_note(f"a baseline's step is run.dt times steps = {self.steps}")

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from typing import Any
 
 from continuum.numerics.arrays import Array
-from herdflow.learning.actions import Held
+from herdflow.learning.actions import HeldAction
 from herdflow.learning.episodes import Episodes
 from herdflow.runtime.errors import InputError
 from micro import Policy
@@ -19,7 +19,7 @@ class TrainedPolicy(Policy):
         task = episodes.task
         self._observe, self._act, self._interval = episodes.observe, act, task.interval
         self._center, self._herders = task.plan.problem.origin.center, task.plan.herders
-        self._steering = Held(self._herders, task.top_speed)
+        self._steering = HeldAction(self._herders, task.top_speed)
         self._turn = -1
 
     def velocities(self, herders: Array, targets: Array, time: float) -> Array:

@@ -11,10 +11,10 @@ from importlib import metadata, util
 from pathlib import Path
 from typing import Any, NamedTuple
 
-import herdflow
 from herdflow.runtime.blas import reproducibly
 from herdflow.runtime.errors import InputError, collected_with_notices
 from herdflow.runtime.progress import interrupted
+from herdflow.version import __version__
 
 Study = Callable[[Any], Any]
 """Makes one run, given its label. It carries all that the runs have in common."""
@@ -62,7 +62,7 @@ def identity() -> Identity:
             digest.update(text)
     libraries = {name: metadata.version(name) for name in _LIBRARIES}
     libraries["Python"] = ".".join(platform.python_version_tuple()[:2])
-    return Identity(f"{herdflow.__version__} (sources {digest.hexdigest()[:8]})", libraries)
+    return Identity(f"{__version__} (sources {digest.hexdigest()[:8]})", libraries)
 
 
 def take(token: str, study: bytes) -> None:

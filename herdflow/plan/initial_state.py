@@ -3,17 +3,16 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
+from continuum import Design
 from continuum.domain.box import Box
 from continuum.numerics.arrays import Array
+from herdflow.problem.problem import Problem
 from micro import lattice, sample, uniform
 from micro.robots.placing import capacity, check_start, thin_out, with_headings
-
-if TYPE_CHECKING:
-    from herdflow.plan.plan import Plan
 
 MAX_ROBOTS = 500
 _STREAMS = "targets", "herders", "noise"
@@ -21,40 +20,44 @@ _STREAMS = "targets", "herders", "noise"
 
 @dataclass(frozen=True)
 class InitialState:
-    plan: Plan
+    problem: Problem
+    design: Design
+    herders: int
+    targets: int
+    seed: int
 
     def generator(self, purpose: str) -> np.random.Generator:
         """Each purpose has its own stream, so that other herders leave the targets' start."""
-        streams = np.random.SeedSequence(self.plan.seed).spawn(len(_STREAMS))
+        streams = np.random.SeedSequence(self.seed).spawn(len(_STREAMS))
         return np.random.Generator(np.random.SFC64(streams[_STREAMS.index(purpose)]))
 
     def density(self, kind: str) -> Array:
-        return self.plan.problem.start(kind, self.plan.design)
+        return self.problem.start(kind, self.design)
 
     def positions(self, kind: str, count: int | None = None, box: Box | None = None) -> Array:
-        plan, start = self.plan, getattr(self.plan.scenario, kind).start
-        ground, count = plan.problem.initial_conditions[kind], count or getattr(plan, kind)
-        if ground.given is not None:
-            return ground.given.copy()
+        start = getattr(self.problem.scenario, kind).start
+        initial, count = self.problem.initial_conditions[kind], count or getattr(self, kind)
+        if initial.given is not None:
+            return initial.given.copy()
         if start == "lattice":
-            return lattice(box or ground.box, count)
+            return lattice(box or initial.box, count)
         if start == "desired":
-            return sample(ground.grid, self.density(kind), count, self.generator(kind))
-        return uniform(box or ground.box, count, self.generator(kind))
+            return sample(initial.grid, self.density(kind), count, self.generator(kind))
+        return uniform(box or initial.box, count, self.generator(kind))
 
     def _for_robots(self, count: int) -> Array:
         """Between walls, a start is laid where a robot has room."""
-        floor: Any = self.plan.box.for_herders
-        if floor.periodic or self.plan.scenario.file("herders.start"):
+        floor: Any = self.design.grid.box.for_herders
+        if floor.periodic or self.problem.scenario.file("herders.start"):
             return self.positions("herders", count)
-        start: Any = self.plan.problem.initial_conditions["herders"].box
-        room = start.within(floor.ground.buffer(-self.plan.robots.diameter))
+        start: Any = self.problem.initial_conditions["herders"].box
+        room = start.within(floor.ground.buffer(-self.problem.robots.diameter))
         places = self.positions("herders", count, room)
         return places[room.holds(places)]
 
     def poses(self) -> Array:
         """Random starts are thinned until no two robots overlap. Others are refused if any do."""
-        scenario, robots, count = self.plan.scenario, self.plan.robots, self.plan.herders
+        scenario, robots, count = self.problem.scenario, self.problem.robots, self.herders
         if count > (most := min(capacity(robots), MAX_ROBOTS)):
             raise scenario.refuse(
                 f"{count} robots are too many for the arena, where the limit is {most}; lower "
@@ -65,7 +68,7 @@ class InitialState:
                 places = thin_out(robots, self._for_robots(200 * count), count)
             else:
                 places = self._for_robots(count)
-            check_start(robots, places, self.plan.box.for_herders)
+            check_start(robots, places, self.design.grid.box.for_herders)
         except ValueError as error:
             raise scenario.refuse(
                 f"herders.start: {error}; move them, or lower herders.count"

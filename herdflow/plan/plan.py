@@ -3,26 +3,24 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
-from functools import cached_property, partial
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from continuum import Box, Containment, ControlLaw, Design, Simulation, SimulationError, TargetModel
-from coupling import ContinuificationPolicy, DensityEstimate, auto_bandwidth
-from coupling.team import nudged, team_design
-from herdflow.laws import Law
-from herdflow.levels import LEVELS, Level
+from continuum import Box, Containment, ControlLaw, Design, TargetModel
+from continuum.physics.kernels import stronger
+from coupling import DensityEstimate
+from herdflow.laws.law import ControlProblem, Law
 from herdflow.plan.initial_state import InitialState
 from herdflow.plan.schedule import Schedule
-from herdflow.planner.planning import UserObjects
 from herdflow.problem.problem import Problem
+from herdflow.problem.user_objects import UserObjects
+from herdflow.scenario.levels import Level
 from herdflow.scenario.loading import Scenario
-from micro import RobotController, Robots
 
 FAR_SHORT = 5
 """Points of containment by which a figure may be missed, before that is worth a word."""
-_LARGEST_TEAM = 5000
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,6 +32,8 @@ class Plan:
     targets: int
     seed: int
     own: UserObjects = UserObjects()  # noqa: RUF009
+    rests: tuple[Design, ...] = ()
+    """What separate herders hold wherever they come to rest, in order of time."""
 
     @property
     def scenario(self) -> Scenario:
@@ -45,7 +45,7 @@ class Plan:
 
     @property
     def level(self) -> Level:
-        return LEVELS[self.scenario.run.level]
+        return self.problem.level
 
     @property
     def box(self) -> Box:
@@ -66,11 +66,7 @@ class Plan:
 
     @property
     def start(self) -> InitialState:
-        return InitialState(self)
-
-    @property
-    def robots(self) -> Robots:
-        return Robots(**dict(self.scenario.robots))
+        return InitialState(self.problem, self.design, self.herders, self.targets, self.seed)
 
     @property
     def _own_herders(self) -> int:
@@ -84,8 +80,7 @@ class Plan:
     @cached_property
     def bandwidth(self) -> float:
         """Of the density estimate. It is that of the scenario's own counts, at any scale."""
-        given = self.scenario.control.bandwidth
-        return auto_bandwidth(self.design, self._own_herders) if given == "auto" else given
+        return self.problem.bandwidth(self.design, self._own_herders)
 
     @cached_property
     def estimate(self) -> DensityEstimate:
@@ -98,42 +93,27 @@ class Plan:
         return self.law.for_densities(self.scenario, self.design, self.bandwidth)
 
     @property
-    def tracking_policy(self) -> ContinuificationPolicy | None:
-        """The law for densities, as agents follow it."""
-        law, compensate = self.control_law, self.scenario.control.compensate
-        return ContinuificationPolicy(law, compensate, self.dt) if law else None
+    def control_problem(self) -> ControlProblem:
+        problem = self.problem
+        return ControlProblem(
+            keys=self.scenario,
+            design=self.design,
+            goal=problem.region,
+            avoid=problem.avoid,
+            herders=self.herders,
+            targets=self.targets,
+            push=stronger(self.design.kernel, 1 / (self.herders + self.targets)),
+            dt=self.dt,
+            top_speed=problem.top_speed,
+            deadline=problem.deadline,
+            bandwidth=self.bandwidth,
+        )
 
     @property
     def steady_containment(self) -> float | None:
         """What the design predicts, if the herders follow it."""
         follows = self.law.follows_design
         return self.problem.containment(self.design.steady_density) if follows else None
-
-    @cached_property
-    def rests(self) -> list[Design]:
-        """The targets that this many separate herders hold, wherever the law brings them to rest.
-
-        That is from their start and, if it holds few, from a start that is nudged. A larger crowd
-        is judged by a part of it, and only if that holds as many as a density.
-        """
-        if not (self.herders and self.design.diffusion):
-            return []
-        control, design = self.scenario.control, self.design
-        count = min(self.herders, _LARGEST_TEAM)
-        herders = self.start.positions("herders", count)
-        herders = herders[np.linspace(0, len(herders) - 1, count).astype(int)]
-        law = ControlLaw(design, control.gain, bandwidth=self.bandwidth)
-        rest = partial(team_design, law, control.compensate, region=self.problem.region)
-        wanted = self.problem.containment(design.steady_density)
-        try:
-            with np.errstate(all="ignore"):
-                rests = [rest(herders)]
-                if self.held_by(rests[0]) < wanted - FAR_SHORT:
-                    rests.append(rest(nudged(law, herders)))
-        except SimulationError:
-            return []
-        shortfall = wanted - self.held_by(rests[-1])
-        return rests if shortfall < (np.inf if count == self.herders else FAR_SHORT) else []
 
     @property
     def team(self) -> Design | None:
@@ -171,14 +151,6 @@ class Plan:
             inside = self.problem.region.coverage(self.problem.grid)
             marks["region"] = [f"{line.sum():.6g}" for line in (*inside, *inside.T)]
         return marks
-
-    def simulation(self) -> Simulation:
-        return self.level.simulation(self)
-
-    def controller(self) -> RobotController:
-        max_speed = self.scenario.herders.max_speed
-        policy, center = self.law.policy(self), self.problem.origin.center
-        return RobotController(policy, self.box, self.robots, max_speed, center)
 
     def scaled(self, factor: int) -> Plan:
         """The same densities, made of `factor` times as many agents."""

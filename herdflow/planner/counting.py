@@ -7,6 +7,7 @@ import numpy as np
 
 from continuum import Design
 from continuum.designs.sizing import OutOfReach, fewest_herders
+from herdflow.designs import method_for
 from herdflow.plan.plan import FAR_SHORT, Plan
 from herdflow.problem.problem import Problem
 from herdflow.runtime.errors import warn
@@ -44,7 +45,7 @@ def undesigned(problem: Problem) -> tuple[int, Design] | None:
 
 
 def _counted(problem: Problem, report: Report, by_team: bool) -> tuple[int | None, Design]:
-    scenario, method = problem.scenario, problem.method
+    scenario, method = problem.scenario, method_for(problem)
     count, percent = scenario.herders.count, scenario.goal.containment
     if count != "auto":
         return count, method.planned(problem, count, report)
@@ -82,7 +83,7 @@ def _as_a_team(problem: Problem, count: int, design: Design, percent: float) -> 
         if herders < count:
             return 0.0
         if herders not in designs:
-            designs[herders] = problem.method.strongest(problem, herders)
+            designs[herders] = method_for(problem).strongest(problem, herders)
         plan = Plan(problem, designs[herders], herders, problem.scenario.targets.count, seed=0)
         found = plan.team_containment
         return problem.containment(designs[herders].steady_density) if found is None else found

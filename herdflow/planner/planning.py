@@ -2,44 +2,23 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple
 
-from herdflow.designs import DESIGNS
+from herdflow.designs import METHODS, method_for
 from herdflow.diagnostics.resources import check_design, check_run
 from herdflow.laws import LAWS
-from herdflow.laws.law import Law, OwnLaw
+from herdflow.laws.law import GivenPolicy, Law
+from herdflow.problem.user_objects import UserObjects
 from herdflow.runtime.blas import reproducibly
-from herdflow.runtime.errors import InputError, collected, warn
+from herdflow.runtime.errors import collected, warn
 from herdflow.runtime.progress import Report, reporting
 from herdflow.scenario.loading import Scenario
 from herdflow.scenario.rules import run_conflicts
 
 if TYPE_CHECKING:
-    from continuum import Kernel, Region
     from herdflow.plan.plan import Plan
-    from micro import Policy
-
-
-class UserObjects(NamedTuple):
-    """Objects of the user's, which take the place of the scenario's keys."""
-
-    kernel: Kernel | None = None
-    region: Region | None = None
-    policy: Policy | None = None
-
-    @property
-    def names(self) -> str:
-        return " ".join(name for name, value in self._asdict().items() if value is not None)
-
-    def check(self) -> None:
-        methods = {"kernel": "push", "region": "contains", "policy": "velocities"}
-        for name, value in self._asdict().items():
-            if value is not None and (isinstance(value, type) or not hasattr(value, methods[name])):
-                raise InputError(
-                    f"{name}= takes an instance of a subclass of {name.title()}, with the method "
-                    f"`{methods[name]}`, and not {value!r}"
-                )
 
 
 class Earlier(NamedTuple):
@@ -60,11 +39,11 @@ def check_possible(
     check_run(scenario, None, scale, frames)
 
 
-def shared_with_planning(
+def split_progress(
     progress: bool | Report, scenario: Scenario
 ) -> tuple[bool | Report, bool | Report]:
     """For the plan, and for the work after it. A function hears of each as half of the whole."""
-    if isinstance(progress, bool) or not DESIGNS[scenario.control.design].has_phases:
+    if isinstance(progress, bool) or not METHODS[scenario.control.design].has_phases:
         return progress, progress
     report = progress
     return lambda share: report(share / 2), lambda share: report(0.5 + share / 2)
@@ -90,7 +69,7 @@ def make_plan(
     Unless it `designs`, a design is searched for only if the count or a start depends on it.
     """
     own.check()
-    law = OwnLaw(own.policy) if own.policy else LAWS[scenario.control.law]
+    law = GivenPolicy(own.policy) if own.policy else LAWS[scenario.control.law]
     if runs:
         check_possible(scenario, law, scale, frames)
     else:
@@ -99,13 +78,17 @@ def make_plan(
     # The numerical libraries load only now, so that the refusals above come at once.
     from herdflow.diagnostics import predictions, setup
     from herdflow.plan.plan import Plan
+    from herdflow.plan.resting import resting_designs
     from herdflow.planner.counting import choose, undesigned
     from herdflow.planner.stored_plans import restore
-    from herdflow.problem.problem import pose
+    from herdflow.problem.coordinates import Coordinates
+    from herdflow.problem.problem import problem_of
 
     with reproducibly(), collected() as notes:
-        problem = pose(scenario, own.kernel, own.region, law)
-        with reporting(problem.method.has_phases and progress, "plan") as report:
+        if own.policy:
+            law = GivenPolicy(Coordinates.of(scenario).policy(own.policy))
+        problem = problem_of(scenario, own.kernel, own.region, law)
+        with reporting(method_for(problem).has_phases and progress, "plan") as report:
             known = restore(earlier.plan, problem) if designs else undesigned(problem)
             herders, design = known or choose(problem, report, earlier.by_team)
         plan = Plan(problem, design, herders or 0, scenario.targets.count, scenario.run.seed, own)
@@ -114,9 +97,12 @@ def make_plan(
             if herders is None:
                 raise scenario.refuse(setup.no_count_suffices(plan))
             check_run(scenario, herders, scale, frames)
+        if law.follows_design or not runs:
+            plan = replace(plan, rests=resting_designs(plan))
+        if runs:
             notes += [*setup.on_run(plan), *predictions.on_step(plan)]
-        if runs and starts:
-            plan.level.check_start(plan.scaled(scale))
+        if runs and starts and plan.level.has_robots:
+            plan.scaled(scale).start.poses()  # refuses robots that cannot start
         notes += predictions.on_predictions(plan, runs)
     for note in notes:
         warn(note)

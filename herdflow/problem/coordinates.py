@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 
 from continuum import Box, Mask, Region
 from continuum.numerics.arrays import Array
+from continuum.simulation import Arrays
 from herdflow.runtime.errors import InputError
 from herdflow.scenario.loading import Scenario
 from herdflow.scenario.schema import Tables
@@ -78,6 +79,13 @@ class _UsersRegion(Region):
 class _UsersPolicy(Policy):
     def __init__(self, policy: Policy, center: Array) -> None:
         self._policy, self._center = policy, center
+
+    def get_state(self) -> Arrays:
+        return getattr(self._policy, "get_state", dict)()
+
+    def set_state(self, state: Arrays) -> None:
+        if hasattr(self._policy, "set_state"):
+            self._policy.set_state(state)
 
     def velocities(self, herders: Array, targets: Array, time: float) -> Array:
         found = self._policy.velocities(herders + self._center, targets + self._center, time)

@@ -35,7 +35,7 @@ def box_of(scenario: Scenario) -> Box:
     return floor_of(scenario, Coordinates.of(scenario))
 
 
-def space_of(scenario: Scenario, box: Any, region: Region, finest: float) -> Discretisation:
+def discretise(scenario: Scenario, box: Any, region: Region, finest: float) -> Discretisation:
     """With `run.cells = "auto"`, cells are no larger than the `finest` length if they can be."""
     cells = scenario.run.cells
     choices: Iterable[Any] = [cells]

@@ -20,16 +20,24 @@ _ON_A_WALL = 1e-6  # of the box: a start this near to the floor is moved onto it
 @dataclass(frozen=True, eq=False)
 class InitialCondition:
     scenario: Scenario
-    space: Discretisation
+    discretisation: Discretisation
     kind: str
 
     @property
     def grid(self) -> Grid:
-        return self.space.grid.for_herders if self.kind == "herders" else self.space.grid
+        return (
+            self.discretisation.grid.for_herders
+            if self.kind == "herders"
+            else self.discretisation.grid
+        )
 
     @property
     def _reachable(self) -> Box:
-        return self.space.reachable.for_herders if self.kind == "herders" else self.space.reachable
+        return (
+            self.discretisation.reachable.for_herders
+            if self.kind == "herders"
+            else self.discretisation.reachable
+        )
 
     @cached_property
     def given(self) -> Array | None:

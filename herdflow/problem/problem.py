@@ -16,17 +16,18 @@ from continuum.domain.regions import Containment, Disc, Region
 from continuum.numerics.arrays import Array
 from continuum.physics.design import Design
 from continuum.physics.kernels import Kernel, scales
-from herdflow.designs import DESIGNS, Method
+from coupling import auto_bandwidth
 from herdflow.laws import LAWS, Law
-from herdflow.levels import LEVELS
 from herdflow.problem.coordinates import Coordinates
-from herdflow.problem.domain import Discretisation, box_of, space_of
+from herdflow.problem.domain import Discretisation, box_of, discretise
 from herdflow.problem.goal import avoid_of, goal_of, plain_grid
 from herdflow.problem.initial_conditions import InitialCondition
 from herdflow.problem.kernels import Kernels
 from herdflow.runtime.errors import InputError
+from herdflow.scenario.levels import LEVELS, Level
 from herdflow.scenario.loading import Scenario
 from herdflow.scenario.schema import MAX_AGENTS
+from micro import Robots
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,7 +35,7 @@ class Problem:
     """All places are about the centre of the box."""
 
     scenario: Scenario
-    space: Discretisation
+    discretisation: Discretisation
     law: Law
     own_kernel: Kernel | None
     region: Region
@@ -42,18 +43,19 @@ class Problem:
 
     @property
     def grid(self) -> Grid:
-        return self.space.grid
+        return self.discretisation.grid
 
     @cached_property
     def origin(self) -> Coordinates:
         return Coordinates.of(self.scenario)
 
     @property
-    def method(self) -> Method:
-        """Of design. Without diffusion there is no steady state to search for."""
-        scenario = self.scenario
-        method = DESIGNS[scenario.control.design if scenario.targets.diffusion else "deconvolution"]
-        return method if self.law.follows_design else method.standing
+    def level(self) -> Level:
+        return LEVELS[self.scenario.run.level]
+
+    @property
+    def robots(self) -> Robots:
+        return Robots(**dict(self.scenario.robots))
 
     @property
     def deadline(self) -> float:
@@ -69,7 +71,7 @@ class Problem:
     @cached_property
     def initial_conditions(self) -> dict[str, InitialCondition]:
         return {
-            kind: InitialCondition(self.scenario, self.space, kind)
+            kind: InitialCondition(self.scenario, self.discretisation, kind)
             for kind in ("herders", "targets")
         }
 
@@ -84,7 +86,7 @@ class Problem:
 
     @property
     def top_speed(self) -> float | None:
-        return LEVELS[self.scenario.run.level].top_speed(self.scenario)
+        return self.level.top_speed(self.scenario)
 
     @property
     def initial(self) -> tuple[Array, Array] | None:
@@ -99,11 +101,15 @@ class Problem:
     def coarse(self) -> Problem:
         """The same on a grid that is cheap to search."""
         grid = self.grid.coarsened(SEARCH_CELLS)
-        return self if grid is self.grid else replace(self, space=replace(self.space, grid=grid))
+        return (
+            self
+            if grid is self.grid
+            else replace(self, discretisation=replace(self.discretisation, grid=grid))
+        )
 
     @property
     def spacing(self) -> float | None:
-        return LEVELS[self.scenario.run.level].spacing(self.scenario)
+        return self.level.spacing(self.scenario)
 
     def densest(self, agent_mass: float) -> float:
         """The most density of herders that keeps their spacing."""
@@ -112,8 +118,13 @@ class Problem:
     @property
     def most_herders(self) -> int:
         """As many as the limit on agents allows, and as fit into the box at their spacing."""
-        room = self.densest(1) * self.space.reachable.for_herders.area
+        room = self.densest(1) * self.discretisation.reachable.for_herders.area
         return int(min(MAX_AGENTS - self.scenario.targets.count, room))
+
+    def bandwidth(self, design: Design, herders: int) -> float:
+        """Of the density estimate."""
+        given = self.scenario.control.bandwidth
+        return auto_bandwidth(design, herders) if given == "auto" else given
 
     def mass_of(self, herders: int) -> float:
         return herders / (herders + self.scenario.targets.count)
@@ -176,7 +187,7 @@ class Problem:
         return log_von_mises(self.grid, sharpness * shape, self.disc.center, printed=printed)
 
 
-def pose(
+def problem_of(
     scenario: Scenario,
     kernel: Kernel | None = None,
     region: Region | None = None,
@@ -195,5 +206,5 @@ def pose(
         finest = min(radius / 2, scales(Kernels(scenario, 1, kernel).kernel())[1])
         if scenario.control.bandwidth != "auto" and not law.roams:
             finest = min(finest, scenario.control.bandwidth)
-    space = space_of(scenario, box, region, finest)
+    space = discretise(scenario, box, region, finest)
     return Problem(scenario, space, law, kernel, region, avoid_of(scenario, box, region))

@@ -17,7 +17,7 @@ MOST_TRAILS = 200
 _AGENTS_A_CELL = 25
 
 
-class Crowd:
+class PackedCrowd:
     """Gathers one kind frame by frame, so that a large result is never in memory."""
 
     def __init__(self, result: xr.Dataset, kind: str, ground: Scenery, frames: int) -> None:

@@ -7,7 +7,7 @@ import xarray as xr
 
 from continuum.numerics.arrays import Array
 from herdflow.figures import palette
-from herdflow.replay.crowds import Crowd
+from herdflow.replay.crowds import PackedCrowd
 from herdflow.replay.scenery import Scenery
 from herdflow.runtime.progress import Report
 
@@ -20,7 +20,7 @@ def pack(result: xr.Dataset, frames: int, fps: int, report: Report) -> dict[str,
     time = result.time.values
     chosen = np.linspace(0, len(time) - 1, min(frames, len(time))).round().astype(int)
     ground = Scenery(result)
-    crowds = {kind: Crowd(result, kind, ground, len(chosen)) for kind in ("target", "herder")}
+    crowds = {kind: PackedCrowd(result, kind, ground, len(chosen)) for kind in ("target", "herder")}
     for done, index in enumerate(chosen.tolist()):
         report(done / len(chosen))
         for crowd in crowds.values():

@@ -61,6 +61,8 @@ class InputFile:
         suffix, data = as_file(value, image)
         is_short = suffix == ".npy" and len(data) < 20_000
         rows = np.load(io.BytesIO(data)).tolist() if is_short else None
+        if image and isinstance(value, list | tuple | np.ndarray) and np.size(value) < 2500:
+            rows = plain(value)
         return cls("", data, key.replace(".", "_") + suffix, rows)
 
     @classmethod

@@ -52,11 +52,29 @@ class Scenario(Tables):
         return hash(self.to_toml(True))
 
     def file(self, key: str) -> InputFile | None:
+        """The file that a key names.
+
+        Args:
+            key: A dotted key, such as "targets.start".
+
+        Returns:
+            Its name and bytes, or None if the key names no file.
+        """
         value = self.given.get(key)
         return value if isinstance(value, InputFile) else None
 
     def shape(self, key: str) -> Any:
-        """The valid shapely geometry of a key that takes a shape, or None if it is not given."""
+        """The geometry of a key that takes a shape.
+
+        Args:
+            key: A dotted key, such as "domain.map".
+
+        Returns:
+            Valid shapely geometry in the scenario's coordinates, or None if the key is not given.
+
+        Raises:
+            KeyError: If the key takes no shape.
+        """
         if key not in SHAPE_KEYS:
             raise KeyError(f"{key} takes no shape; {listing(SHAPE_KEYS)} does")
         if key not in self.given:
@@ -65,17 +83,37 @@ class Scenario(Tables):
             return self.given[key].geometry(self.domain.size, self.domain.center)
 
     def positions(self, kind: str) -> Any:
-        """Where the "targets" or "herders" start, if a file says so."""
+        """Where agents start, if a file says so.
+
+        Args:
+            kind: "targets" or "herders".
+
+        Returns:
+            Positions (n, 2) in the scenario's coordinates, or None.
+        """
         return _positions(self.given, kind)
 
     def refuse(self, message: str) -> InputError:
+        """An error about this scenario.
+
+        Args:
+            message: The cause and the cure.
+
+        Returns:
+            The error to raise, which begins with the scenario's title.
+        """
         return InputError(f"{self.title}: {message}")
 
     def to_toml(self, stored: bool = False, full: bool = True) -> str:
         """The scenario as commented TOML.
 
-        `stored` names files by their copies in a result folder. Unless `full`, defaults stand as
-        comments, and so go on following the keys that they depend on.
+        Args:
+            stored: Whether to name files by their copies in a result folder.
+            full: Whether to write the defaults out. Otherwise they stand as comments, and so go on
+                following the keys that they depend on.
+
+        Returns:
+            Text that `load` reads.
         """
         box = _box_of_map(self.given, self.title)
         values = defaults(self.given | box) | _named(self.given, stored)
@@ -89,11 +127,24 @@ Source = Scenario | str | os.PathLike[str] | Mapping[str, Any]
 
 
 def load(source: Source = "", overrides: Mapping[str, Any] | None = None) -> Scenario:
-    """Read TOML, as a file or text, a built-in or a dict; or start from a scenario or nothing.
+    """Read and check a scenario.
 
-    A dict and `overrides` are nested or by dotted key, as in {"targets.count": 2000}; None
-    restores a default. File names in them are relative to the current folder, and an array or a
-    table may stand for a file. Bad input raises `InputError`.
+    Args:
+        source: A built-in's name, the path of a TOML file or a result folder, TOML text, a
+            `Scenario`, or a dict that is nested or dotted. By default, every key's default.
+        overrides: Such a dict, whose keys win. None restores a default. File names in a dict are
+            relative to the current folder, and an array or a table may stand for a file.
+
+    Returns:
+        The scenario, with the files that it names held in memory.
+
+    Raises:
+        InputError: If a key or a file is at fault, with its name and the cure.
+
+    Example:
+        >>> import herdflow
+        >>> herdflow.load("paper", {"targets.count": 2000}).targets.count
+        2000
     """
     if isinstance(source, Scenario):
         title, given = source.title, source.given

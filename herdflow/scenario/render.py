@@ -4,14 +4,7 @@ import json
 from collections.abc import Collection, Mapping
 from typing import Any
 
-from herdflow.scenario.schema import KEYS
-
-_HEADINGS = {
-    "flock": "the targets' push on each other; none by default",
-    "heuristic": 'for control.law = "heuristic"',
-    "actual": "what the targets really obey, where it differs from what the design assumes",
-    "robots": 'for run.level = "robots"; the defaults are the Robotarium\'s',
-}
+from herdflow.scenario.schema import KEYS, TABLES
 
 
 def spell(value: Any) -> str:
@@ -35,7 +28,7 @@ def render(values: dict[str, Any], active: Collection[str]) -> str:
         table, key = name.split(".")
         if table != current:
             current = table
-            lines += ["", _commented(f"[{table}]", _HEADINGS.get(table))]
+            lines += ["", _commented(f"[{table}]", TABLES[table].__doc__)]
         value = spell(values.get(name, field.json_schema_extra["example"]))
         prefix = "" if name in active else "# "
         lines.append(_commented(f"{prefix}{key} = {value}", field.description))

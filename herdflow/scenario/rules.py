@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from operator import attrgetter
 
 from herdflow.laws import LAWS, Law
-from herdflow.levels import LEVELS
+from herdflow.scenario.levels import LEVELS
 from herdflow.scenario.schema import (
     MAX_AGENTS,
     MAX_ASPECT,
@@ -21,7 +21,7 @@ def conflicts(s: Tables) -> Iterator[str]:
     longer, shorter = max(s.domain.size), min(s.domain.size)
     if longer > MAX_ASPECT * shorter:
         yield f"domain.size: the limit is one side {MAX_ASPECT} times the other; make it squarer"
-    if s.targets.diffusion == 0 and s.control.law != "none":
+    if s.targets.diffusion == 0 and LAWS[s.control.law].steers:
         yield 'targets.diffusion may be 0 only with control.law = "none"; give a number above 0'
     for name, strength in (("kernel", s.kernel.strength), ("actual", s.actual.strength)):
         if strength is not None and len(strength) != len(s.kernel.length):
@@ -103,8 +103,7 @@ def run_conflicts(s: Tables, law: Law) -> Iterator[str]:
         )
     if (overshoot := gain_per_step(s, law)) and overshoot[0] >= 2:
         yield f"{overshoot[1]}, which is unstable"
-    if s.heuristic.published and law is LAWS["heuristic"] and level.top_speed(s) is None:
-        yield "heuristic.published sends idle herders back at top speed; give herders.max_speed"
+    yield from law.conflicts(s, level.top_speed(s))
     yield from level.conflicts(s)
 
 

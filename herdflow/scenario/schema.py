@@ -1,14 +1,24 @@
 """Every key of a scenario, with its reader, its default as users write it, and its meaning."""
 
 import math
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
-from pydantic import BaseModel, ConfigDict, Field, PlainValidator
+from pydantic import PlainValidator, create_model
 
-from herdflow.designs import DESIGNS
 from herdflow.keys import values as v
+from herdflow.keys.table import (
+    Boolean,
+    Length,
+    Moderate,
+    NotNegative,
+    Positive,
+    Sides,
+    Table,
+    Vector,
+    key,
+)
 from herdflow.laws import LAWS
-from herdflow.levels import LEVELS
+from herdflow.scenario.levels import LEVELS
 
 MAX_AGENTS = 10**7
 MAX_CELLS = 4096
@@ -31,22 +41,10 @@ WALL_KEYS = "domain.obstacles", "domain.map"
 REGION_KEYS = "goal.polygon", "goal.mask", "goal.shape"
 """Each takes the place of the goal's disc."""
 TIMED_KEYS = "goal.deadline", "goal.path", "goal.avoid"
+DESIGNS = "deconvolution", "containment", "deadline"
 KERNEL_SHAPES = "exponential", "linear", "gaussian"
 
 
-def key(default: Any, meaning: str, *, example: Any = None, scales: bool = False) -> Any:
-    """A key. One without a default has an `example`; a default that `scales` is a length."""
-    notes = {"example": example, "scales": scales}
-    checked = default is not None
-    return Field(default, description=meaning, json_schema_extra=notes, validate_default=checked)
-
-
-Positive = Annotated[float, PlainValidator(v.positive)]
-Moderate = Annotated[float, PlainValidator(v.moderate)]
-NotNegative = Annotated[float, PlainValidator(v.not_negative)]
-Length = Annotated[float, PlainValidator(v.length)]
-Sides = Annotated[tuple[float, float], PlainValidator(v.both(v.length))]
-Vector = Annotated[tuple[float, float], PlainValidator(v.pair(v.number))]
 Start = Annotated[str, PlainValidator(v.file_or(*STARTS))]
 _count = v.whole(1, MAX_AGENTS)
 _cells = v.pair(v.whole(4, MAX_CELLS, "4096"), single=True)
@@ -57,17 +55,12 @@ Frame = Annotated[Any, PlainValidator(v.frame)]
 Lengths = Annotated[tuple[float, ...], PlainValidator(v.terms(v.length))]
 Strengths = Annotated[tuple[float, ...], PlainValidator(v.terms(v.number))]
 KernelShape = Annotated[str, PlainValidator(v.word(KERNEL_SHAPES))]
-Boolean = Annotated[bool, PlainValidator(v.boolean)]
 _SHAPE = "shape"
 Shaped = Annotated[Any, _SHAPE]
 """A SHAPE as a scenario's text gives it. `Scenario.shape` has its geometry."""
 
 
-class Table(BaseModel):
-    model_config = ConfigDict(extra="forbid", frozen=True)
-
-
-class Domain(Table):
+class DomainKeys(Table):
     size: Sides = key("2*pi", "of the box, or [width, height]; a map gives its own")
     center: Vector = key([0, 0], "of the box; a map gives its own")
     boundary: Annotated[str, PlainValidator(v.word(("periodic", "walls")))] = key(
@@ -79,7 +72,7 @@ class Domain(Table):
     map: Shaped = key(None, "a shape: the walkable floor", example="floor.wkt")
 
 
-class Targets(Table):
+class TargetsKeys(Table):
     count: Annotated[int, PlainValidator(_count)] = key(720, "how many targets")
     diffusion: NotNegative = key(0.01, 'D; 0 only with control.law = "none"')
     start: Start = key("uniform", _START)
@@ -90,7 +83,7 @@ class Targets(Table):
     )
 
 
-class Herders(Table):
+class HerdersKeys(Table):
     count: Annotated[Any, PlainValidator(v.word_or("auto", _count))] = key(
         "auto", 'a number, or "auto": the fewest that do the job'
     )
@@ -104,7 +97,7 @@ class Herders(Table):
     fly: Boolean = key(False, "true: they pass over obstacles, and stay inside the box")
 
 
-class Kernel(Table):
+class KernelKeys(Table):
     length: Lengths = key(
         "pi", "L, over which the push fades; a list gives a sum of terms", scales=True
     )
@@ -122,7 +115,9 @@ class Kernel(Table):
     )
 
 
-class Flock(Table):
+class FlockKeys(Table):
+    """the targets' push on each other; none by default"""
+
     length: Lengths = key(None, "as for the kernel", example=[0.5, 2])
     strength: Strengths = key(
         None, "as for the kernel, whose scaling applies", example=[0.2, -0.05]
@@ -130,7 +125,7 @@ class Flock(Table):
     shape: KernelShape = key("exponential", "as for the kernel")
 
 
-class Goal(Table):
+class GoalKeys(Table):
     center: Vector = key([0, 0], "of the disc; by default that of the box")
     radius: Length = key("pi/2", "of the disc", scales=True)
     polygon: Annotated[Any, PlainValidator(v.corners)] = key(
@@ -158,7 +153,7 @@ class Goal(Table):
     avoid: Shaped = key(None, "a shape that targets can enter, and should not", example="pond.wkt")
 
 
-class Control(Table):
+class ControlKeys(Table):
     law: Annotated[str, PlainValidator(v.word(LAWS))] = key(
         "continuification", f"{v.listing(LAWS)}: herders stand still"
     )
@@ -179,16 +174,9 @@ class Control(Table):
     )
 
 
-class Heuristic(Table):
-    sensing: Length = key("pi", "how far a herder sees", scales=True)
-    gain: Moderate = key(0.02, "its speed for each unit of distance from where it is heading")
-    offset: NotNegative = key(1.5, "how far behind its target it heads", scales=True)
-    published: Boolean = key(
-        False, "true: a herder gives way only to those that it sees, and returns at top speed"
-    )
+class ActualKeys(Table):
+    """what the targets really obey, where it differs from what the design assumes"""
 
-
-class Actual(Table):
     diffusion: Annotated[float | None, PlainValidator(v.not_negative)] = key(
         None, "in place of targets.diffusion", example=0.02
     )
@@ -201,7 +189,9 @@ class Actual(Table):
     )
 
 
-class Robots(Table):
+class RobotsKeys(Table):
+    """for run.level = "robots"; the defaults are the Robotarium's"""
+
     arena: Sides = key([3.2, 2.0], "width and height in metres; between walls, the box")
     diameter: Length = key(0.11, "of a robot")
     max_speed: Moderate = key(0.2, "in m/s, straight ahead")
@@ -214,7 +204,7 @@ class Robots(Table):
     barrier_rate: Moderate = key(3.0, "a gap closes no faster than exp(-rate t)")
 
 
-class Run(Table):
+class RunKeys(Table):
     level: Annotated[str, PlainValidator(v.word(LEVELS))] = key("agents", v.listing(LEVELS))
     duration: Moderate = key(200, "of the run")
     dt: Positive = key(0.01, "the agents' step; the continuum solver picks its own")
@@ -227,23 +217,31 @@ class Run(Table):
     )
 
 
-class Tables(Table):
+_OF_LAWS: dict[str, Any] = {name: (law.keys, ...) for name, law in LAWS.items() if law.keys}
+LawTables = Table
+"""A table for each law that has keys, under the law's name."""
+if not TYPE_CHECKING:
+    LawTables = create_model("LawTables", __base__=Table, **_OF_LAWS)
+
+
+class Tables(LawTables):
     """All keys, as checked values."""
 
-    domain: Domain
-    targets: Targets
-    herders: Herders
-    kernel: Kernel
-    flock: Flock
-    goal: Goal
-    control: Control
-    heuristic: Heuristic
-    actual: Actual
-    robots: Robots
-    run: Run
+    domain: DomainKeys
+    targets: TargetsKeys
+    herders: HerdersKeys
+    kernel: KernelKeys
+    flock: FlockKeys
+    goal: GoalKeys
+    control: ControlKeys
+    actual: ActualKeys
+    robots: RobotsKeys
+    run: RunKeys
 
 
-TABLES: dict[str, Any] = {name: field.annotation for name, field in Tables.model_fields.items()}
+TABLES: dict[str, Any] = {
+    name: Tables.model_fields[name].annotation for name in (*Tables.__annotations__, *_OF_LAWS)
+}
 KEYS = {
     f"{table}.{name}": field
     for table, model in TABLES.items()

@@ -2,7 +2,7 @@
 
 import xarray as xr
 
-from herdflow.problem.problem import Problem, pose
+from herdflow.problem.problem import Problem, problem_of
 from herdflow.runtime.errors import InputError, collected
 from herdflow.studies.sweeping import Sweep
 from herdflow.studies.variables import scenery
@@ -33,6 +33,6 @@ def with_first_ground(result: xr.Dataset, sweep: Sweep) -> xr.Dataset:
         with collected():  # the run has given these warnings
             first = sweep.scenario(0)
             periodic = first.domain.boundary == "periodic"
-            return result if periodic else with_ground(result, pose(first))
+            return result if periodic else with_ground(result, problem_of(first))
     except InputError:  # the result gives this as the run's failure
         return result

@@ -14,13 +14,14 @@ from continuum.simulation import Arrays
 from coupling.comparison import KINDS, Deviation, deviation, fitted_slope, rate_and_floor, smoothed
 from herdflow.diagnostics.resources import check_memory
 from herdflow.laws import LAWS
-from herdflow.levels import LEVELS
 from herdflow.parallel.dispatch import map_runs
 from herdflow.parallel.worker import Failure
 from herdflow.plan.plan import Plan
+from herdflow.plan.simulation import continuum_simulation, simulation_of
 from herdflow.runtime.blas import reproducibly
 from herdflow.runtime.errors import RunError, collected_with_notices, warn
 from herdflow.runtime.progress import Report
+from herdflow.scenario.levels import LEVELS
 from herdflow.scenario.loading import Scenario, at_level
 from herdflow.storage.netcdf import stamped, variable
 from herdflow.studies import variables
@@ -59,7 +60,7 @@ def _member(
     plan, series = replace(plan, seed=seed).scaled(scale), []
 
     def noted() -> Iterator[Arrays]:
-        for frame in frames(plan, plan.simulation(), times.tolist()):
+        for frame in frames(plan, simulation_of(plan), times.tolist()):
             series.append((frame["containment"], frame["herder_error"]))
             yield frame
 
@@ -74,7 +75,7 @@ def compare_study(
     scales, times, estimate = sorted(scales), _times(plan), plan.estimate
     held, fields = [], []
     with collected_with_notices() as notes:  # the agents' runs may give the same
-        for frame in frames(plan, LEVELS["continuum"].simulation(plan), times.tolist()):
+        for frame in frames(plan, continuum_simulation(plan), times.tolist()):
             held.append(frame["containment"])
             fields.append(smoothed(estimate, frame))
     for note in notes:

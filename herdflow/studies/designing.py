@@ -8,7 +8,7 @@ import xarray as xr
 from continuum import feedforward_rate, g_norm, least_length, spectral_gap
 from continuum.numerics.fourier import resample
 from continuum.physics.convergence_rates import settling_time
-from herdflow.designs import DESIGNS
+from herdflow.designs import METHODS, method_for
 from herdflow.designs.deconvolution import herders_for
 from herdflow.plan.plan import Plan
 from herdflow.problem.problem import Problem
@@ -46,13 +46,13 @@ def design_study(plan: Plan, report: Report) -> xr.Dataset:
     held, on_torus = herders and diffusion > 0, grid.box.periodic
     figures = {
         "min_herder_mass": design.min_mass,
-        "min_herders": herders_for(problem, design, herders or plan.targets),
+        "min_herders": herders_for(problem, method_for(problem), design, herders or plan.targets),
         "herders": herders,
         "feasible": design.feasible,
         "steady_containment": problem.containment(design.steady_density) if held else None,
         "team_containment": plan.team_containment,
         "planned_containment": plan.predictions["planned_containment"],
-        "floor_area": problem.space.reachable.area,
+        "floor_area": problem.discretisation.reachable.area,
         "min_length": _least_length(plan) if herders and on_torus and not plan.own.kernel else None,
         "g_norm": g_norm(grid, design.log_target) if on_torus else None,
         "kff": feedforward_rate(grid, diffusion, design.log_target) or 0.0 if has_kff else None,
@@ -64,7 +64,7 @@ def design_study(plan: Plan, report: Report) -> xr.Dataset:
     dataset = dataset.assign({k: variable("", v, _FIGURES[k]) for k, v in figures.items()})
     dataset = dataset.merge(_curves(problem, herders or scenario.targets.count, report))
     unprinted = (
-        None if problem.method.aims_at_density and on_torus else "min_herder_mass min_herders"
+        None if method_for(problem).aims_at_density and on_torus else "min_herder_mass min_herders"
     )
     return stamped(dataset, "design", scenario, **attributes(plan), unprinted=unprinted)
 
@@ -82,11 +82,11 @@ def _curves(problem: Problem, herders: int, report: Report) -> xr.Dataset:
     """Steady containment against the number of herders, under each method of design."""
     counts = np.unique(np.rint(max(herders, 8) * np.array(_CURVE)).astype(int))
     counts = counts[counts <= problem.most_herders]
-    methods = {name: method for name, method in DESIGNS.items() if not method.has_phases}
+    methods = {name: method for name, method in METHODS.items() if not method.has_phases}
     held = np.full((len(counts), len(methods)), np.nan)
     for k, count in enumerate(counts.tolist() if problem.scenario.targets.diffusion else ()):
         for j, method in enumerate(methods.values()):
-            if problem.grid.box.periodic or method is problem.method.standing:
+            if problem.grid.box.periodic or method == method_for(problem).standing:
                 with np.errstate(all="ignore"):
                     held[k, j] = method.rough_containment(problem.coarse, count)
         report(k / len(counts))

@@ -2,14 +2,15 @@
 
 import xarray as xr
 
-from herdflow.export.writing import (
+from coupling import ContinuificationPolicy
+from herdflow.plan.plan import Plan
+from herdflow.robotarium.writing import (
     FILES,
     RETIRED_FILES,
     check_platform,
     check_time,
     write_experiment,
 )
-from herdflow.plan.plan import Plan
 from herdflow.runtime.blas import reproducibly
 from herdflow.storage.folder import Folder
 from herdflow.storage.netcdf import stamped
@@ -18,10 +19,10 @@ from herdflow.studies.variables import over
 
 @reproducibly()
 def export_study(plan: Plan, folder: Folder | None) -> xr.Dataset:
-    scenario, policy = plan.scenario, plan.tracking_policy
-    assert policy is not None
+    scenario, policy = plan.scenario, plan.law.policy(plan.control_problem)
+    assert isinstance(policy, ContinuificationPolicy)
     try:
-        check_platform(plan.robots, plan.herders)
+        check_platform(plan.problem.robots, plan.herders)
         check_time(scenario.run.duration)
     except ValueError as error:
         raise scenario.refuse(str(error)) from None
@@ -40,7 +41,7 @@ def export_study(plan: Plan, folder: Folder | None) -> xr.Dataset:
             policy=policy,
             model=plan.model,
             region=plan.problem.region,
-            robots=plan.robots,
+            robots=plan.problem.robots,
             poses=poses,
             targets=targets,
             duration=scenario.run.duration,

@@ -10,6 +10,7 @@ import xarray as xr
 from continuum.simulation import Arrays, Simulation, SimulationError
 from coupling.metrics import Metrics
 from herdflow.plan.plan import Plan
+from herdflow.plan.simulation import simulation_of
 from herdflow.runtime.blas import reproducibly
 from herdflow.runtime.errors import InputError
 from herdflow.runtime.progress import Report
@@ -17,6 +18,7 @@ from herdflow.storage import netcdf
 from herdflow.storage.folder import OUTPUTS, Folder
 from herdflow.storage.journal import Journal
 from herdflow.studies.variables import over, run_result
+from micro.herders import POLICY_PREFIX
 
 CHECKPOINT_SECONDS = 2.0
 REPORT_SECONDS = 0.1
@@ -58,7 +60,7 @@ def _as_stored(plan: Plan, frame: Arrays) -> Arrays:
 def over_time(plan: Plan, report: Report, only: Sequence[str] | None = None) -> dict[str, Any]:
     """Each quantity of the frames, or `only` some, as an array over time."""
     times, arrays = plan.schedule, {}
-    for index, frame in enumerate(frames(plan, plan.simulation(), times)):
+    for index, frame in enumerate(frames(plan, simulation_of(plan), times)):
         frame = _as_stored(plan, frame)
         for name in only or frame:
             if index == 0:
@@ -80,7 +82,7 @@ def to_folder(plan: Plan, folder: Folder, report: Report) -> SimulationError | N
 
     A run that breaks down keeps its earlier frames, has the attribute `failure`, and returns that.
     """
-    journal, times, simulation = Journal(folder.work), plan.schedule, plan.simulation()
+    journal, times, simulation = Journal(folder.work), plan.schedule, simulation_of(plan)
     state, spent = journal.restore()
     if state is not None:
         _check_fit(state, simulation.get_state(), folder)
@@ -111,7 +113,9 @@ def to_folder(plan: Plan, folder: Folder, report: Report) -> SimulationError | N
 
 
 def _check_fit(state: Arrays, fresh: Arrays, folder: Folder) -> None:
-    if any(name not in state or state[name].shape != value.shape for name, value in fresh.items()):
+    """A policy's own state may be missing or of another shape, which is the policy's to judge."""
+    shapes = {name: v.shape for name, v in fresh.items() if not name.startswith(POLICY_PREFIX)}
+    if any(name not in state or state[name].shape != shape for name, shape in shapes.items()):
         raise InputError(
             f"the checkpoint in {folder.work} does not fit the scenario beside it; undo any edit "
             "to that, or delete the checkpoint to resume from the start"

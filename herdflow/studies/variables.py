@@ -155,6 +155,6 @@ def run_result(plan: Plan, frames: dict[str, Array], **attrs: Any) -> xr.Dataset
         own=plan.own.names or None,
         **attributes(plan),
         **plan.predictions,
-        **plan.level.attributes(scenario),
+        arena=np.array(scenario.robots.arena) if plan.level.has_robots else None,
         **attrs,
     )

@@ -14,7 +14,6 @@ from PIL import Image
 
 import herdflow
 from continuum import SimulationError
-from herdflow.laws import LAWS, Law
 from micro import Policy
 
 pytestmark = pytest.mark.filterwarnings("ignore::herdflow.HerdflowWarning")
@@ -214,18 +213,3 @@ def test_a_sweep_over_arrays(here):
     assert all((here / "s" / name).exists() for name in study["targets.start"].values)
     with pytest.raises(herdflow.InputError, match="a list of values"):
         herdflow.sweep(QUICK, {"control.law": "none"})
-
-
-def test_a_new_law_is_one_row(monkeypatch):
-    class Northward(Law):
-        needs_agents = True
-
-        def policy(self, plan):
-            return North()
-
-    monkeypatch.setitem(LAWS, "north", Northward())
-    scenario = QUICK | {"control.law": "north"}
-    moved = herdflow.run(scenario).herder_position.diff("time")
-    np.testing.assert_allclose(moved[0, 0], [0, 0.05], atol=1e-13)
-    with pytest.raises(herdflow.InputError, match="agents level"):
-        herdflow.run(scenario, "continuum")

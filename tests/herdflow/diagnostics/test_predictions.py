@@ -8,6 +8,7 @@ import shapely
 from pytest import approx
 
 import herdflow
+from herdflow.plan.simulation import simulation_of
 from herdflow.planner.planning import make_plan
 
 DOGS = {
@@ -63,7 +64,7 @@ def test_four_dogs_hold_what_their_team_figure_says():
     plan, said = planned(DOGS)
     assert plan.steady_containment > 75
     assert "too small to act as a density" in said and "chase" in said
-    simulation, region = plan.simulation(), plan.problem.region
+    simulation, region = simulation_of(plan), plan.problem.region
     frames = [simulation.frame(time)["target_position"] for time in range(2000, 5000, 100)]
     held = 100 * sum(region.contains(frame, plan.box).mean() for frame in frames) / len(frames)
     assert plan.team_containment == approx(held, abs=4)

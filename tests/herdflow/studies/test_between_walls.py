@@ -9,7 +9,7 @@ import xarray as xr
 from pytest import approx
 
 import herdflow
-from herdflow.problem.problem import pose
+from herdflow.problem.problem import problem_of
 from herdflow.runtime.errors import InputError
 from micro import Policy
 
@@ -162,7 +162,7 @@ def test_a_narrow_gate_is_named_with_cells_that_would_do():
 @pytest.mark.parametrize(("bandwidth", "cells"), [(0.25, 64), (0.04, 96)])
 def test_automatic_cells_hold_the_bandwidth(bandwidth, cells):
     scenario = case({"run.cells": "auto", "control.bandwidth": bandwidth})
-    assert max(pose(scenario).grid.shape) == cells
+    assert max(problem_of(scenario).grid.shape) == cells
 
 
 def test_robots_pass_the_gate_clear_of_every_wall():

@@ -13,7 +13,7 @@ from herdflow.storage.folder import WORK, Folder
 from herdflow.storage.migrations.old_jobs import current_job
 
 pytestmark = pytest.mark.filterwarnings("ignore::herdflow.HerdflowWarning")
-RELEASE = Path(__file__).parents[2] / "format1/fa11d43"
+RELEASE = Path(__file__).parents[3] / "format1/fa11d43"
 START = "inputs/targets-80898e72.csv"
 POINTS = np.loadtxt(RELEASE / "targets.csv", delimiter=",", skiprows=1)
 # The first release read each of these as POINTS.

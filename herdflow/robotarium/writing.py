@@ -19,7 +19,7 @@ from continuum.physics.kernels import Kernel
 from continuum.physics.model import TargetModel
 from coupling.density_estimate import mesh_for
 from coupling.policy import ContinuificationPolicy
-from herdflow.export.experiment.records import write_record
+from herdflow.robotarium.experiment.records import write_record
 from herdflow.runtime.errors import warn
 from micro.initial_conditions import lattice
 from micro.robots.placing import check_start
@@ -38,7 +38,15 @@ _PARKING_ROOM = 0.35  # metres between robots, and half that to a wall
 
 
 def check_platform(robots: Robots, count: int) -> None:
-    """Raise ValueError if the Robotarium could not run these robots."""
+    """Check that the Robotarium could run these robots.
+
+    Args:
+        robots: Their sizes and limits, and the arena.
+        count: How many there are.
+
+    Raises:
+        ValueError: If it could not, with the limit that is passed.
+    """
     if count > _MOST_ROBOTS:
         raise ValueError(
             f"herders.count is {count}, and the Robotarium runs at most {_MOST_ROBOTS} robots"
@@ -86,11 +94,23 @@ def write_experiment(
     seed: int,
     scenario: str,
 ) -> None:
-    """Write `FILES` into an existing folder, where `python main.py` then runs the experiment.
+    """Write `FILES`, so that `python main.py` runs the experiment.
 
-    `poses` are the robots' starts, `seed` draws the targets' noise, and `scenario` is text that
-    the trajectories carry along. Robots that the platform cannot run, or a `duration` that it
-    has no time for, raise ValueError before anything is written.
+    Args:
+        folder: An existing folder.
+        policy: The robots' law, with its design.
+        model: What the simulated targets obey.
+        region: The goal.
+        robots: Their sizes and limits, and the arena.
+        poses: The robots' starts (n, 3): x and y in metres, and the heading in radians.
+        targets: The targets' starts (m, 2), in metres.
+        duration: Of the experiment, in seconds.
+        seed: Of the targets' noise.
+        scenario: Text that the trajectories carry along.
+
+    Raises:
+        ValueError: Before anything is written, if the platform cannot run these robots or has no
+            time for the run.
     """
     check_platform(robots, len(poses))
     check_start(robots, poses[:, :2])
@@ -129,7 +149,9 @@ def write_experiment(
     arrays |= _resampling("onto_mesh", grid, policy.mesh)
     arrays |= _resampling("onto_grid", mesh_for(box, law.bandwidth), grid)
     for name in _SOURCES:
-        (folder / name).write_bytes((files("herdflow.export") / "experiment" / name).read_bytes())
+        (folder / name).write_bytes(
+            (files("herdflow.robotarium") / "experiment" / name).read_bytes()
+        )
     (folder / "unicycle.py").write_bytes((files("micro.robots") / "unicycle.py").read_bytes())
     (folder / "settings.py").write_text(_as_module(settings), encoding="ascii")
     write_record(folder / "design.npy", arrays)

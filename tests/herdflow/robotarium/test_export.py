@@ -17,8 +17,8 @@ import continuum
 import micro
 from coupling.policy import ContinuificationPolicy
 from herdflow.export import FILES, write_experiment
-from herdflow.export.experiment.records import read_record, write_record
-from herdflow.export.writing import RETIRED_FILES, check_time
+from herdflow.robotarium.experiment.records import read_record, write_record
+from herdflow.robotarium.writing import RETIRED_FILES, check_time
 from herdflow.runtime.errors import HerdflowWarning
 from herdflow.studies.trajectories import open_trajectories
 from micro.robots.placing import thin_out, with_headings

@@ -1,0 +1,18 @@
+"""Robotarium experiments. Calling this module, as `herdflow.export(scenario, out)`, writes one."""
+
+import sys
+from types import ModuleType
+
+from herdflow.api.reports import export as __wrapped__  # gives the call its signature
+from herdflow.robotarium.writing import FILES, check_platform, write_experiment
+
+__all__ = ["FILES", "check_platform", "write_experiment"]
+
+
+class _Callable(ModuleType):
+    """Importing this module binds the name `herdflow.export`, which is a command's too."""
+
+    __call__ = staticmethod(__wrapped__)
+
+
+sys.modules[__name__].__class__ = _Callable

@@ -1,0 +1,1 @@
+"""Robotarium experiments: the sources in `experiment/`, copied as they are, and their data."""

@@ -1,0 +1,1 @@
+"""The scripts of an experiment. They are copied out, and run without herdflow."""
