@@ -45,7 +45,7 @@ class SteeredHerders(Herders):
 
     def __init__(self, policy: Policy) -> None:
         self.policy = policy
-        self._first_policy_state = deepcopy(getattr(policy, "get_state", dict)())
+        self._first_policy_state: Arrays = deepcopy(getattr(policy, "get_state", dict)())
 
     def get_state(self) -> Arrays:
         """The state of the bodies and of their policy.
@@ -53,7 +53,7 @@ class SteeredHerders(Herders):
         Returns:
             What `observe` gives, and the policy's arrays with `policy_` before their names.
         """
-        own = getattr(self.policy, "get_state", dict)()
+        own: Arrays = getattr(self.policy, "get_state", dict)()
         return self.observe() | {POLICY_PREFIX + name: np.array(own[name]) for name in own}
 
     def set_state(self, state: Arrays) -> None:

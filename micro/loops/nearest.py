@@ -11,22 +11,19 @@ import numpy as np
 
 from continuum.numerics.arrays import Array
 from continuum.numerics.compiling import compiled, inlined
+from continuum.numerics.periodic import nearest_image
 from micro.loops.simd import LANES, apart, lane, repeat, single, where_less
 
 _FEW_TARGETS, _FEW_HERDERS, _FEW_PAIRS = 64, 16, 300_000
 _MOST_HALVINGS = 66
-
-
-@inlined
-def shortest(difference: float, period: float) -> float:
-    return difference - period * np.rint(difference * (1 / period))
+shortest = nearest_image
 
 
 @inlined
 def squared(points: Array, i: int, others: Array, j: int, period: Array) -> float:
     """The square of the distance between two points."""
-    x = shortest(points[i, 0] - others[j, 0], period[0])
-    y = shortest(points[i, 1] - others[j, 1], period[1])
+    x = nearest_image(points[i, 0] - others[j, 0], period[0])
+    y = nearest_image(points[i, 1] - others[j, 1], period[1])
     return x * x + y * y
 
 

@@ -10,6 +10,7 @@ import numpy as np
 
 from continuum.numerics.arrays import Array
 from continuum.numerics.compiling import compiled, inlined
+from continuum.numerics.periodic import nearest_image
 from micro.loops.simd import LANES
 
 _BINS = 3  # to a strip's width
@@ -29,7 +30,7 @@ def layout_for(width: float, height: float, within: float) -> Layout:
 @inlined
 def _cell(x: float, side: float, cells: int) -> tuple[int, float]:
     """The cell of x, and x brought into the box. NaN must not become an index."""
-    x -= side * np.floor(x * (1 / side) + 0.5)
+    x = nearest_image(x, side)
     x = x if abs(x) <= side else 0.0
     return max(min(int((x * (1 / side) + 0.5) * cells), cells - 1), 0), x
 

@@ -7,7 +7,8 @@ from continuum.domain.moving_regions import distance_in_time
 from continuum.domain.regions import Region
 from continuum.numerics.arrays import Array
 from continuum.numerics.compiling import compiled
-from micro.loops.nearest import nearest_herders, shortest, squared
+from continuum.numerics.periodic import nearest_image
+from micro.loops.nearest import nearest_herders, squared
 from micro.loops.points import as_points
 from micro.policies.policy import Policy
 
@@ -117,7 +118,7 @@ def _steer(
         target = chosen[h]
         for axis in range(2):
             if target >= 0:
-                course = shortest(targets[target, axis] - herders[h, axis], numbers[axis])
+                course = nearest_image(targets[target, axis] - herders[h, axis], numbers[axis])
                 out[h, axis] = gain * (course + offset * outward[target, axis])
             else:
                 speed = return_speed * (away[h] > 0) if return_speed else gain * max(away[h], 0.0)
