@@ -7,7 +7,6 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from herdflow.api.results import opened, path_of, publish
-from herdflow.designs import METHODS
 from herdflow.laws import LAWS
 from herdflow.parallel.cluster import MAX_RUNS, check_seeds, connect
 from herdflow.planner.planning import make_plan, split_progress
@@ -247,7 +246,7 @@ def export(scenario: Source, out: Out = None, *, force: bool = False) -> xr.Data
     for what, is_there in (
         ('walls and obstacles (domain.boundary = "walls")', scenario.domain.boundary == "walls"),
         ("a moving goal (goal.path)", scenario.goal.path),
-        ('a plan (control.design = "deadline")', METHODS[scenario.control.design].has_phases),
+        ('a plan (control.design = "deadline")', scenario.control.has_phases),
         ("a [flock]", any(scenario.flock.strength or ())),
         ("a domain.center other than the arena's, [0, 0],", any(scenario.domain.center)),
     ):

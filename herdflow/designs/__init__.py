@@ -1,17 +1,13 @@
 """How each value of `control.design` finds the herders' places, and their number."""
 
-from __future__ import annotations
-
 from typing import TYPE_CHECKING
 
 from herdflow.designs.containment import ForContainment
 from herdflow.designs.deadline import ForDeadline
 from herdflow.designs.deconvolution import ByDeconvolution
 from herdflow.designs.method import Method
+from herdflow.problem.problem import Problem
 from herdflow.scenario.schema import DESIGNS
-
-if TYPE_CHECKING:
-    from herdflow.problem.problem import Problem
 
 METHODS = dict(zip(DESIGNS, (ByDeconvolution(), ForContainment(), ForDeadline()), strict=True))
 

@@ -1,20 +1,15 @@
 """The herders that hold the most targets in the goal, in the steady state."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
+from continuum import Design, design_for_containment
 from herdflow.designs.method import Method
-
-if TYPE_CHECKING:
-    from continuum import Design
-    from herdflow.problem.problem import Problem
+from herdflow.problem.problem import Problem
 
 
 class ForContainment(Method):
     def design(self, problem: Problem, herders: int, rough: bool = False) -> Design:
-        from continuum import design_for_containment
 
         if herders > problem.most_herders:
             raise problem.scenario.refuse(

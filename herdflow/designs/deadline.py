@@ -1,19 +1,17 @@
 """Herders that move in phases, to have the most targets in the goal by a deadline."""
 
-from __future__ import annotations
-
 import itertools
 from dataclasses import replace
 from functools import cache
-from typing import TYPE_CHECKING
 
+from continuum import Design
+from continuum.designs.deadline import DeadlineProblem, design_for_deadline
+from continuum.designs.forecast import with_forecast
+from continuum.designs.sizing import fewest_herders
 from herdflow.designs.containment import ForContainment
 from herdflow.designs.method import Method, ladder
-
-if TYPE_CHECKING:
-    from continuum import Design
-    from herdflow.problem.problem import Problem
-    from herdflow.runtime.progress import Report
+from herdflow.problem.problem import Problem
+from herdflow.runtime.progress import Report
 
 _SHARE_LEFT = 0.8  # of the progress bar, after each of the plans that "auto" tries
 
@@ -26,8 +24,6 @@ class ForDeadline(ForContainment):
         return ForContainment()
 
     def planned(self, problem: Problem, herders: int, report: Report) -> Design:
-        from continuum.designs.deadline import DeadlineProblem, design_for_deadline
-        from continuum.designs.forecast import with_forecast
 
         scenario, steady = problem.scenario, self.design(problem, herders)
         start = problem.start("herders", steady), problem.start("targets", steady)
@@ -43,7 +39,6 @@ class ForDeadline(ForContainment):
         return with_forecast(law, problem.region, start, may_stand=problem.avoid is None)
 
     def fewest(self, problem: Problem, percent: float | None, report: Report) -> tuple[int, Design]:
-        from continuum.designs.sizing import fewest_herders
 
         assert percent is not None
         tries = itertools.count()

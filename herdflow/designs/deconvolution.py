@@ -1,19 +1,16 @@
 """The paper's design: the herders that hold a desired density of targets."""
 
-from __future__ import annotations
-
 import bisect
 import math
 from collections.abc import Iterator
-from typing import TYPE_CHECKING
 
+from continuum import Design, design_by_deconvolution, design_for_density, least_count, least_mass
+from continuum.designs.deconvolution import flock_exponent
+from continuum.designs.sizing import sharpness_for_containment, sharpness_for_mass
+from continuum.numerics.arrays import Array
 from herdflow.designs.method import Method
-
-if TYPE_CHECKING:
-    from continuum import Design
-    from continuum.numerics.arrays import Array
-    from herdflow.problem.problem import Problem
-    from herdflow.runtime.progress import Report
+from herdflow.problem.problem import Problem
+from herdflow.runtime.progress import Report
 
 
 class ByDeconvolution(Method):
@@ -35,7 +32,6 @@ class ByDeconvolution(Method):
         self, problem: Problem, percent: float | None, report: Report
     ) -> tuple[int | None, Design]:
         """Without a percentage, the fewest that hold the density itself. None if none do."""
-        from continuum.designs.sizing import sharpness_for_containment
 
         if percent is None:
             return _enough_for(problem, problem.sharpness)
@@ -56,7 +52,6 @@ class ByDeconvolution(Method):
 
 def _aimed(problem: Problem, herders: int, sharpness: float) -> Design:
     """The design that aims at the scenario's desired density, made that sharp."""
-    from continuum import Design, design_by_deconvolution, design_for_density
 
     (grid, kernel, diffusion), mass = problem.physics(herders), problem.mass_of(herders)
     flock, rough = problem.kernels(herders).flock, problem.rough_density
@@ -72,7 +67,6 @@ def _aimed(problem: Problem, herders: int, sharpness: float) -> Design:
 
 def _sharpest(problem: Problem, herders: int) -> float:
     """The sharpest density that so many herders hold."""
-    from continuum.designs.sizing import sharpness_for_mass
 
     physics, flock = problem.physics(herders)[1:], problem.kernels(herders).flock
     family = problem.log_target, problem.mass_of(herders)
@@ -93,7 +87,6 @@ def _enough_for(problem: Problem, sharpness: float) -> tuple[int | None, Design]
 
 def herders_for(problem: Problem, method: Method, design: Design, herders: int) -> int | None:
     """The fewest that hold the targets which a design for so many `herders` aims at."""
-    from continuum import least_count
 
     scenario, needed = problem.scenario, design.min_mass
     if design.flock and method.aims_at_density and problem.rough_density is None:
@@ -107,8 +100,6 @@ def herders_for(problem: Problem, method: Method, design: Design, herders: int) 
 
 def least_herders(problem: Problem, log_target: Array) -> int | None:
     """The fewest that hold a density. The mass that it takes may itself depend on their number."""
-    from continuum import least_count, least_mass
-    from continuum.designs.deconvolution import flock_exponent
 
     def needed(herders: int) -> float:
         grid, kernel, diffusion = problem.physics(herders)

@@ -1,4 +1,4 @@
-"""What a method of design is. Numerical libraries are imported late, as for laws."""
+"""What a method of design is."""
 
 from __future__ import annotations
 
@@ -7,12 +7,11 @@ from abc import ABC, abstractmethod
 from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cache
-from typing import TYPE_CHECKING
 
-if TYPE_CHECKING:
-    from continuum import Design
-    from herdflow.problem.problem import Problem
-    from herdflow.runtime.progress import Report
+from continuum import Design
+from continuum.designs.sizing import fewest_herders
+from herdflow.problem.problem import Problem
+from herdflow.runtime.progress import Report
 
 _SLACK = 0.002  # of a count: a search between walls cannot tell nearer ones apart
 
@@ -52,7 +51,6 @@ class Method(ABC):
         self, problem: Problem, percent: float | None, report: Report
     ) -> tuple[int | None, Design]:
         """The fewest herders that hold a percentage, and their design. May raise `OutOfReach`."""
-        from continuum.designs.sizing import fewest_herders
 
         assert percent is not None
         design = cache(lambda herders: self.design(problem, herders))

@@ -6,7 +6,6 @@ import os
 import shutil
 from pathlib import Path
 
-from herdflow.designs import METHODS
 from herdflow.plan.schedule import Schedule
 from herdflow.runtime.errors import InputError
 from herdflow.runtime.machine import free_memory
@@ -39,7 +38,7 @@ def check_design(scenario: Scenario) -> None:
 
 def _for_design(scenario: Scenario) -> float:
     per_cell = _DESIGN_PER_CELL + _WALLS_PER_CELL * (scenario.domain.boundary == "walls")
-    phases = scenario.control.phases * METHODS[scenario.control.design].has_phases
+    phases = scenario.control.phases * scenario.control.has_phases
     return cell_count(scenario) * (per_cell + 32 * phases)
 
 

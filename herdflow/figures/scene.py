@@ -18,6 +18,7 @@ from matplotlib.path import Path
 from matplotlib.patheffects import withStroke
 from matplotlib.transforms import Affine2D
 
+from continuum.domain.moving_regions import place_on_path
 from herdflow.figures import palette, rulers
 from herdflow.figures.canvas import RAMPS
 from herdflow.figures.sheet import Sheet, colour_bar, size_of
@@ -109,8 +110,8 @@ class Scene:
         """Draw the edge of the goal where it is at a time."""
         edge, result = self._goal_edge, self.result
         if self.goal_moves:
-            path = result.path_x.values, result.path_y.values
-            by = [np.interp(time, result.path_time.values, along) - along[-1] for along in path]
+            path = np.c_[result.path_time, result.path_x, result.path_y]
+            by = place_on_path(path, time) - path[-1, 1:]
             edge = self._tiled(edge.transformed(Affine2D().translate(*by)))
         look: Any = {"facecolor": "none", "edgecolor": palette.GOAL, "linewidth": _GOAL_WIDTH}
         look["path_effects"] = [withStroke(linewidth=2 * _GOAL_WIDTH, foreground=palette.FLOOR)]

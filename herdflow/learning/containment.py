@@ -10,10 +10,10 @@ from typing import Any
 import numpy as np
 
 from continuum import Box, Disc, Region
-from continuum.domain.moving_regions import Moving
+from continuum.domain.moving_regions import Moving, place_on_path
 from continuum.numerics.arrays import Array
 from continuum.numerics.compiling import compiled, inlined
-from micro.loops.nearest import shortest
+from continuum.numerics.periodic import nearest_image
 
 ContainmentCounter = Callable[[Array, float], float]
 """(targets, time) ↦ percent."""
@@ -24,19 +24,7 @@ def path_of(region: Region, center: Array) -> Array:
     return region.path if isinstance(region, Moving) else np.array([[0.0, *center]])
 
 
-@inlined
-def place(path: Array, time: float) -> tuple[float, float]:
-    after = 0
-    while after < len(path) and path[after, 0] <= time:
-        after += 1
-    if after == 0 or after == len(path):
-        return path[max(after - 1, 0), 1], path[max(after - 1, 0), 2]
-    t, x, y = path[after - 1, 0], path[after - 1, 1], path[after - 1, 2]
-    share = (time - t) / (path[after, 0] - t)
-    return x + share * (path[after, 1] - x), y + share * (path[after, 2] - y)
-
-
-def share_in(region: Region, box: Box) -> ContainmentCounter:
+def containment_counter(region: Region, box: Box) -> ContainmentCounter:
     last: Any = region.at(math.inf)
     width, height = box.period.tolist()
     if type(last) is Disc:
@@ -55,9 +43,9 @@ def share_in(region: Region, box: Box) -> ContainmentCounter:
 def _in_disc(
     points: Array, time: float, path: Array, radius: float, width: float, height: float
 ) -> float:
-    (x, y), count = place(path, time), 0
+    (x, y), count = place_on_path(path, time), 0
     for k in range(len(points)):
-        dx, dy = shortest(points[k, 0] - x, width), shortest(points[k, 1] - y, height)
+        dx, dy = nearest_image(points[k, 0] - x, width), nearest_image(points[k, 1] - y, height)
         count += math.sqrt(dx * dx + dy * dy) <= radius
     return 100 * (count / len(points))
 
@@ -96,7 +84,7 @@ def _encloses(bands: Array, band: int, x: float, y: float) -> bool:
 def _in_shape(points: Array, time: float, path: Array, numbers: Array, bands: Array) -> float:
     """The numbers are the shape's bounds at the path's end, and the box's period."""
     left, bottom, right, top = numbers[0], numbers[1], numbers[2], numbers[3]
-    width, height, now = numbers[4], numbers[5], place(path, time)
+    width, height, now = numbers[4], numbers[5], place_on_path(path, time)
     dx, dy, count = path[-1, 1] - now[0], path[-1, 2] - now[1], 0
     per_x, per_y, per_band = 1 / width, 1 / height, len(bands) / (top - bottom)
     for k in range(len(points)):

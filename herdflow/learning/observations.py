@@ -6,11 +6,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from continuum import Box
+from continuum.domain.moving_regions import place_on_path
 from continuum.numerics.arrays import Array
 from continuum.numerics.compiling import compiled, inlined
-from herdflow.learning.containment import path_of, place, share_in
+from continuum.numerics.periodic import nearest_image
+from herdflow.learning.containment import containment_counter, path_of
 from herdflow.learning.task import EnvironmentPlan
-from micro.loops.nearest import nearest_herders, shortest
+from micro.loops.nearest import nearest_herders
 
 _FEATURES = 16
 
@@ -39,8 +41,8 @@ class Observations:
         self._box, self._center = task.plan.box, problem.origin.center
         self._path = path_of(problem.region, problem.disc.center)
         self._numbers = np.array([*self._box.size, *self._box.period, task.end])
-        self._containment = share_in(problem.region, self._box)
-        self._trespass = share_in(problem.avoid, self._box) if problem.avoid else None
+        self._containment = containment_counter(problem.region, self._box)
+        self._trespass = containment_counter(problem.avoid, self._box) if problem.avoid else None
 
     def info(self, targets: Array, time: float) -> dict[str, float]:
         info = {"time": time, "containment": self._containment(targets, time)}
@@ -68,8 +70,8 @@ class Observations:
 @compiled
 def _goal(path: Array, time: float, numbers: Array) -> tuple[float, float]:
     """The numbers are the box's size and period, and the episode's end."""
-    x, y = place(path, time)
-    return shortest(x, numbers[2]), shortest(y, numbers[3])
+    x, y = place_on_path(path, time)
+    return nearest_image(x, numbers[2]), nearest_image(y, numbers[3])
 
 
 @inlined
@@ -93,7 +95,7 @@ def _all_places(
 
 @inlined
 def _way(x: float, y: float, points: Array, k: int, numbers: Array) -> tuple[float, float]:
-    return shortest(points[k, 0] - x, numbers[2]), shortest(points[k, 1] - y, numbers[3])
+    return nearest_image(points[k, 0] - x, numbers[2]), nearest_image(points[k, 1] - y, numbers[3])
 
 
 @inlined
@@ -133,7 +135,7 @@ def _surroundings(
                 mate, least = other, square
         pairs = (
             (2 * x, 2 * y),
-            (shortest(goal_x - x, numbers[2]), shortest(goal_y - y, numbers[3])),
+            (nearest_image(goal_x - x, numbers[2]), nearest_image(goal_y - y, numbers[3])),
             _way(x, y, herders, mate, numbers),
             _way(x, y, targets, stray, numbers),
             (own[h, 4], own[h, 5]),

@@ -1,7 +1,5 @@
 """A Dask cluster of this machine's cores, or one that is already running and must be checked."""
 
-from __future__ import annotations
-
 import ast
 import contextlib
 import logging

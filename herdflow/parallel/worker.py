@@ -97,7 +97,7 @@ def attempt(study: Study, run: Any) -> Outcome:
 
 
 def _failure(error: Exception) -> Failure:
-    from continuum.simulation import SimulationError
+    from continuum import SimulationError
     from herdflow.diagnostics.resources import NoRoomError
 
     if isinstance(error, InputError | SimulationError):

@@ -1,14 +1,11 @@
 """Where the "herders" and the "targets" start: as agents, as robots or as a density."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from continuum import Design
-from continuum.domain.box import Box
+from continuum import Box, Design
 from continuum.numerics.arrays import Array
 from herdflow.problem.problem import Problem
 from micro import lattice, sample, uniform

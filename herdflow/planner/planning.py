@@ -6,7 +6,6 @@ from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple
 
-from herdflow.designs import METHODS, method_for
 from herdflow.diagnostics.resources import check_design, check_run
 from herdflow.laws import LAWS
 from herdflow.laws.law import GivenPolicy, Law
@@ -43,7 +42,7 @@ def split_progress(
     progress: bool | Report, scenario: Scenario
 ) -> tuple[bool | Report, bool | Report]:
     """For the plan, and for the work after it. A function hears of each as half of the whole."""
-    if isinstance(progress, bool) or not METHODS[scenario.control.design].has_phases:
+    if isinstance(progress, bool) or not scenario.control.has_phases:
         return progress, progress
     report = progress
     return lambda share: report(share / 2), lambda share: report(0.5 + share / 2)
@@ -76,6 +75,7 @@ def make_plan(
         check_design(scenario)
 
     # The numerical libraries load only now, so that the refusals above come at once.
+    from herdflow.designs import method_for
     from herdflow.diagnostics import predictions, setup
     from herdflow.plan.plan import Plan
     from herdflow.plan.resting import resting_designs

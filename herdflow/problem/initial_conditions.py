@@ -1,7 +1,5 @@
 """Where the "herders" and the "targets" start, as far as that is known before the design."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any

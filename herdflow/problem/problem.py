@@ -8,13 +8,11 @@ from functools import cached_property
 
 import numpy as np
 
+from continuum import Containment, Design, Disc, Grid, Region
 from continuum.designs.containment import SEARCH_CELLS, packing_density
 from continuum.designs.nearest_density import smooth_log
 from continuum.domain.densities import default_concentration, from_log, log_von_mises, regrid
-from continuum.domain.grid import Grid
-from continuum.domain.regions import Containment, Disc, Region
 from continuum.numerics.arrays import Array
-from continuum.physics.design import Design
 from continuum.physics.kernels import Kernel, scales
 from coupling import auto_bandwidth
 from herdflow.laws import LAWS, Law

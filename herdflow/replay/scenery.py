@@ -6,6 +6,7 @@ import numpy as np
 import xarray as xr
 from contourpy import contour_generator
 
+from continuum.domain.moving_regions import place_on_path
 from continuum.numerics.arrays import Array
 from herdflow.replay.arrays import Shades
 
@@ -69,7 +70,7 @@ class Scenery:
         if "path_time" not in self._result:
             return {"path": [], "shifts": None}
         path = self._points("path")
-        places = np.transpose([np.interp(times, self._result.path_time, along) for along in path.T])
+        places = [place_on_path(np.c_[self._result.path_time, path], time) for time in times]
         return {"path": [self._flat(path)], "shifts": [self._flat(p - path[-1]) for p in places]}
 
     def _plan(self, times: Array) -> dict[str, Any]:

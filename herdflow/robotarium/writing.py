@@ -10,18 +10,14 @@ from typing import Any
 
 import numpy as np
 
-from continuum.domain.box import Box
-from continuum.domain.grid import Grid
-from continuum.domain.regions import Containment, Region
+from continuum import Box, Containment, Grid, Kernel, Region, TargetModel
 from continuum.numerics.arrays import Array
 from continuum.numerics.fourier import resample
-from continuum.physics.kernels import Kernel
-from continuum.physics.model import TargetModel
+from coupling import ContinuificationPolicy
 from coupling.density_estimate import mesh_for
-from coupling.policy import ContinuificationPolicy
 from herdflow.robotarium.experiment.records import write_record
 from herdflow.runtime.errors import warn
-from micro.initial_conditions import lattice
+from micro import lattice
 from micro.robots.placing import check_start
 from micro.robots.unicycle import Robots, separations
 

@@ -1,7 +1,5 @@
 """From a file or a built-in name, and overrides, to a checked scenario."""
 
-from __future__ import annotations
-
 import contextlib
 import difflib
 import itertools

@@ -41,7 +41,8 @@ WALL_KEYS = "domain.obstacles", "domain.map"
 REGION_KEYS = "goal.polygon", "goal.mask", "goal.shape"
 """Each takes the place of the goal's disc."""
 TIMED_KEYS = "goal.deadline", "goal.path", "goal.avoid"
-DESIGNS = "deconvolution", "containment", "deadline"
+DESIGNS = {"deconvolution": False, "containment": False, "deadline": True}
+"""The values of control.design, and whether each moves the herders in phases."""
 KERNEL_SHAPES = "exponential", "linear", "gaussian"
 
 
@@ -172,6 +173,10 @@ class ControlKeys(Table):
     spacing: Annotated[float | None, PlainValidator(v.length)] = key(
         None, "least distance between herders that the design allows for", example=0.15
     )
+
+    @property
+    def has_phases(self) -> bool:
+        return DESIGNS[self.design]
 
 
 class ActualKeys(Table):

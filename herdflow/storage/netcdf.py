@@ -1,7 +1,5 @@
 """Writing and opening our NetCDF files."""
 
-from __future__ import annotations
-
 import errno
 import io
 import os

@@ -1,7 +1,5 @@
 """A grid of runs. Each finished cell is a line in a file, from which the sweep can be resumed."""
 
-from __future__ import annotations
-
 import contextlib
 import itertools
 import json

@@ -6,8 +6,7 @@ from pathlib import Path
 import numpy as np
 import xarray as xr
 
-from continuum.domain.box import Box
-from continuum.domain.grid import Grid
+from continuum import Box, Grid
 from continuum.numerics.arrays import Array
 from herdflow.runtime.errors import InputError, cause, printable, warn
 from herdflow.studies import variables

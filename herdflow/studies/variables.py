@@ -5,9 +5,8 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from continuum.domain.grid import Grid
+from continuum import Disc, Grid, Region
 from continuum.domain.moving_regions import Moving
-from continuum.domain.regions import Disc, Region
 from continuum.numerics.arrays import Array
 from herdflow.plan.plan import Plan
 from herdflow.problem.goal import plain_grid

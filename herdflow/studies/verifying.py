@@ -7,7 +7,7 @@ import xarray as xr
 
 from continuum import Box, Design, Grid
 from continuum.physics.design import Phases
-from coupling.verification import Verification, verify_frames, verify_run
+from coupling import Verification, verify_frames, verify_run
 from herdflow.laws import LAWS
 from herdflow.plan.plan import Plan
 from herdflow.problem.coordinates import Coordinates

@@ -4,7 +4,7 @@ import shapely
 
 from continuum import Box, Disc, Floor, Mask, Shape
 from continuum.domain.moving_regions import Moving
-from herdflow.learning.containment import share_in
+from herdflow.learning.containment import containment_counter
 
 RING = shapely.Point(3, 1).buffer(2).difference(shapely.box(2, 0.5, 3.5, 2))
 REGIONS = {
@@ -23,6 +23,6 @@ def test_each_point_counts_as_the_region_has_it(name, box):
     points, still = np.vstack([scattered, on_edges]), REGIONS[name]
     moving = Moving(still, [0, 0], [[1, -1, 0.5], [2, 1, 0], [4, 0.5, -1]])
     for region, time in [(still, 0.0), *((moving, time) for time in (0.0, 1.3, 2.0, 3.7, 9.0))]:
-        share, inside = share_in(region, box), region.at(time).contains(points, box)
+        share, inside = containment_counter(region, box), region.at(time).contains(points, box)
         assert 0 < share(points, time) == 100 * inside.mean()
         assert share(points[inside], time) == 100
