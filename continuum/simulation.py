@@ -39,6 +39,19 @@ class Simulation(ABC):
             False, with nothing done, if no step is left to take.
         """
 
+    def advance(self, until: float) -> bool:
+        """Take one step toward a time, or as many as fit in a moment of the user's.
+
+        The run is the same as by `step`. Call it in a loop, and report or save between calls.
+
+        Args:
+            until: The time.
+
+        Returns:
+            False, with nothing done, if no step is left to take.
+        """
+        return self.step(until)
+
     @abstractmethod
     def observe(self) -> Arrays:
         """Look at the present state.
@@ -72,6 +85,6 @@ class Simulation(ABC):
         Returns:
             What `observe` returns.
         """
-        while self.step(time):
+        while self.advance(time):
             pass
         return self.observe()

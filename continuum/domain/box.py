@@ -23,6 +23,7 @@ Adjustment = Callable[[Array, Any], Array]
 AnyKernel = TypeVar("AnyKernel", bound=KernelLike)
 Pattern = Callable[["Box", int], Array]
 """Lays so many points over a box."""
+_NO_VECTORS = np.empty((0, 2))
 
 
 @dataclass(frozen=True)
@@ -114,7 +115,12 @@ class Box:
         return np.where(outside, np.where(abs(wrapped) >= half, -half, wrapped), given)
 
     def move(
-        self, points: Array, velocities: Array, dt: float, slide: bool = False
+        self,
+        points: Array,
+        velocities: Array,
+        dt: float,
+        slide: bool = False,
+        mirrored: Array = _NO_VECTORS,
     ) -> tuple[Array, bool]:
         """Move points in straight lines, round the torus or off the walls.
 
@@ -123,13 +129,25 @@ class Box:
             velocities: One for each point, (n, 2).
             dt: The time for which they move.
             slide: Whether points slide along a wall, which otherwise reflects them.
+            mirrored: A vector for each point, (n, 2), which is reflected in place along with it.
 
         Returns:
             The new positions, and whether they are valid. They are not if a step is NaN, or so
             long that no digit of the position is left.
         """
         out = np.empty(points.shape)  # NumPy asks for huge pages, which numba does not
-        return out, _move_periodically(points, velocities, dt, self.size, out)
+        function, tables = self.mover
+        moved = function(tables, points, velocities, float(dt), slide, mirrored, out)
+        return out, len(moved) == len(points)
+
+    @property
+    def mover(self) -> tuple[Callable[..., Array], tuple]:
+        """`move` for compiled code: a function, and its tables.
+
+        The function takes the tables, the arguments of `move`, and an array for the new positions.
+        It returns that array, or no rows of it if they are not valid.
+        """
+        return _move_periodically, (float(self.width), float(self.height))
 
     def fill(self, count: int, pattern: Pattern) -> Array:
         """Lay a pattern of points over all the places where an agent can stand.
@@ -184,8 +202,14 @@ class Box:
 
 @compiled
 def _move_periodically(
-    points: Array, velocities: Array, dt: float, size: Array, out: Array
-) -> bool:
+    size: tuple,
+    points: Array,
+    velocities: Array,
+    dt: float,
+    slide: bool,
+    mirrored: Array,
+    out: Array,
+) -> Array:
     finite = True
     for k in range(len(points)):
         for axis in range(2):
@@ -195,4 +219,4 @@ def _move_periodically(
                 x = nearest_image(x, side)
                 x = -side / 2 if 2 * abs(x) >= side else x  # the upper edge is the lower one
             out[k, axis] = x
-    return finite
+    return out if finite else out[:0]

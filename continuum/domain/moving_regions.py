@@ -1,30 +1,15 @@
 """Regions that move."""
 
 import math
-from collections.abc import Callable
 
 import numpy as np
-from numba.extending import register_jitable
 from numpy.typing import ArrayLike
 
 from continuum.domain.box import Box
 from continuum.domain.grid import Grid
-from continuum.domain.regions import Disc, Region, SignedDistance
+from continuum.domain.regions import Disc, Region
+from continuum.domain.signed_distance import SignedDistance, place_on_path
 from continuum.numerics.arrays import Array
-
-
-@register_jitable(forceinline=True, error_model="numpy")
-def place_on_path(path: Array, time: float) -> tuple[float, float]:
-    """Where rows (t, x, y) put a point at a time, for Python and for compiled code alike.
-
-    The point moves along straight legs, and rests before the first row and after the last.
-    """
-    after = int(np.searchsorted(path[:, 0], time, side="right"))
-    t, x, y = path[max(after - 1, 0), 0], path[max(after - 1, 0), 1], path[max(after - 1, 0), 2]
-    if after == 0 or after == len(path):
-        return x, y
-    share = (time - t) / (path[after, 0] - t)
-    return x + share * (path[after, 1] - x), y + share * (path[after, 2] - y)
 
 
 class Moving(Region):
@@ -60,9 +45,16 @@ class Moving(Region):
         return self._end.signed_distance(box)
 
 
-def distance_in_time(region: Region, box: Box) -> Callable[[Array, float], tuple[Array, Array]]:
-    """(points, time) ↦ their signed distance from the region as it is then, and its direction."""
+def distance_in_time(region: Region, box: Box) -> SignedDistance:
+    """(points, time) ↦ their signed distance from the region as it is then, and its direction.
+
+    Compiled code passes the result to `signed_distance`.
+    """
     measure = region.signed_distance(box)
+    if not isinstance(measure, SignedDistance):  # the user's own function, which is tabulated
+        grid = Grid.cover(box, 1024)
+        table = np.column_stack(measure(grid.points.reshape(-1, 2))).reshape(*grid.shape, 3)
+        measure = Disc().signed_distance(box)._replace(table=np.ascontiguousarray(table, float))
     if not isinstance(region, Moving):
-        return lambda points, time: measure(points)
-    return lambda points, time: measure(points + (region.path[-1, 1:] - region.place(time)))
+        return measure
+    return measure._replace(path=np.ascontiguousarray(region.path - [0, *region.path[-1, 1:]]))

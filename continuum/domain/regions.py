@@ -5,7 +5,6 @@ from __future__ import annotations
 import itertools
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -13,12 +12,9 @@ from numpy.typing import ArrayLike
 
 from continuum.domain.box import Box
 from continuum.domain.grid import Grid
+from continuum.domain.signed_distance import SignedDistance
 from continuum.numerics.arrays import Array
 from continuum.numerics.averaging import average_onto
-from continuum.numerics.compiling import compiled
-from continuum.numerics.periodic import nearest_image
-
-SignedDistance = Callable[[Array], tuple[Array, Array]]
 
 
 class Region(ABC):
@@ -129,13 +125,7 @@ class Region(ABC):
         table = gaussian_filter(across - np.sign(across) * grid.spacing.min() / 2, 1)
         own = np.s_[nx : 2 * nx, ny : 2 * ny]
         directions = _unit(np.stack(np.gradient(table, *grid.spacing), -1)[own])[1]
-        table = table[own].copy()
-
-        def look_up(points: Array) -> tuple[Array, Array]:
-            ix, iy = _cells(points, box, grid.shape)
-            return table[ix, iy], directions[ix, iy]
-
-        return look_up
+        return _signed_distance(box, table=np.dstack([table[own], directions]))
 
 
 class Shifted(Region):
@@ -160,18 +150,8 @@ def _unit(vectors: Array) -> tuple[Array, Array]:
     return length, vectors / np.maximum(length, 1e-300)[..., None]
 
 
-@compiled
-def _from_disc(points: Array, disc: Array) -> tuple[Array, Array]:
-    """The points' distances outside a disc, and the directions that lead away from it."""
-    distance, outward = np.empty(len(points)), np.empty(points.shape)
-    center_x, center_y, radius, width, height = disc[0], disc[1], disc[2], disc[3], disc[4]
-    for k in range(len(points)):
-        x = nearest_image(points[k, 0] - center_x, width)
-        y = nearest_image(points[k, 1] - center_y, height)
-        length = math.sqrt(x * x + y * y)
-        inverse = 1 / max(length, 1e-300)
-        distance[k], outward[k, 0], outward[k, 1] = length - radius, x * inverse, y * inverse
-    return distance, outward
+def _signed_distance(box: Box, **shape: Any) -> SignedDistance:
+    return SignedDistance(tuple(box.size.tolist()), tuple(box.period.tolist()), **shape)
 
 
 def _cells(points: Array, box: Box, shape: tuple[int, ...]) -> Array:
@@ -204,11 +184,7 @@ class Disc(Region):
         return np.hypot(offset[..., 0], offset[..., 1]) <= self.radius
 
     def signed_distance(self, box: Box) -> SignedDistance:
-        def measure(points: Array) -> tuple[Array, Array]:
-            return _from_disc(np.ascontiguousarray(points, float), disc)
-
-        disc = np.array([*self.center, self.radius, *box.period])
-        return measure
+        return _signed_distance(box, disc=(*self.center.tolist(), float(self.radius)))
 
     def shifted(self, by: Array) -> Region:
         return Disc(self.center + by, self.radius)

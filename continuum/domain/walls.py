@@ -36,9 +36,6 @@ class Walls:
         )
         """What `first_hit` takes: rows (start, direction, length), each bin's list, the layout."""
 
-    def move(self, points: Array, velocities: Array, dt: float, slide: bool) -> tuple[Array, bool]:
-        return _move(*self.tables, points, velocities, dt, 1e-9 if slide else 1.0)
-
     def are_clear(self, starts: Array, steps: Array) -> Array:
         """Whether each straight step (n, 2) meets no wall."""
         return _are_clear(*self.tables, np.ascontiguousarray(starts), np.ascontiguousarray(steps))
@@ -114,22 +111,22 @@ def first_hit(tables: Any, x: float, y: float, dx: float, dy: float) -> tuple[fl
 
 
 @compiled
-def _move(
-    edges: Array,
-    starts: Array,
-    members: Array,
-    layout: Array,
+def move_between_walls(
+    tables: Any,
     points: Array,
     velocities: Array,
     dt: float,
-    bounce: float,
-) -> tuple[Array, bool]:
+    slide: bool,
+    mirrored: Array,
+    out: Array,
+) -> Array:
     """At each wall the rest of a step keeps its part along it, and `bounce` of that across."""
-    out, longest, ny = np.empty(points.shape), 1e13 * layout[4], int(layout[1])
+    (edges, starts, members, layout), bounce = tables, 1e-9 if slide else 1.0
+    longest, ny = 1e13 * layout[4], int(layout[1])
     for k in range(len(points)):
         x, y, dx, dy = points[k, 0], points[k, 1], dt * velocities[k, 0], dt * velocities[k, 1]
         if not abs(dx) + abs(dy) < longest:
-            return points, False
+            return out[:0]
         (left, right), (bottom, top) = _bins(layout, 0, x, x + dx), _bins(layout, 1, y, y + dy)
         is_free = right - left + top - bottom <= 6  # a longer step is traced bin by bin
         for column in range(left, right if is_free else left):
@@ -139,17 +136,21 @@ def _move(
             out[k, 0], out[k, 1] = x + dx, y + dy
             continue
         for _ in range(_MOST_BOUNCES):
-            free, hit = first_hit((edges, starts, members, layout), x, y, dx, dy)
+            free, hit = first_hit(tables, x, y, dx, dy)
             x, y = x + free * dx, y + free * dy
             if hit < 0:
                 break
             ux, uy = edges[hit, 2], edges[hit, 3]
             across = (1 + bounce) * (uy * dx - ux * dy)
             dx, dy = (1 - free) * (dx - across * uy), (1 - free) * (dy + across * ux)
+            if len(mirrored):
+                across = 2 * (uy * mirrored[k, 0] - ux * mirrored[k, 1])
+                mirrored[k, 0] -= across * uy
+                mirrored[k, 1] += across * ux
             if abs(dx) + abs(dy) < 1e-3 * layout[4]:
                 break
         out[k, 0], out[k, 1] = x, y
-    return out, True
+    return out
 
 
 @compiled

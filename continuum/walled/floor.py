@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, ClassVar
@@ -14,7 +15,7 @@ from numpy.typing import ArrayLike
 from continuum.domain.box import Adjustment, AnyKernel, Box, Pattern
 from continuum.domain.polygons import edges_of, polygons_of
 from continuum.domain.protocols import KernelLike
-from continuum.domain.walls import Walls
+from continuum.domain.walls import Walls, move_between_walls
 from continuum.numerics.arrays import Array
 from continuum.numerics.fourier import Cells, Convolution
 from continuum.walled.convolution import convolution_without_images
@@ -134,10 +135,10 @@ class Floor(Box):
         """
         return np.clip(np.asarray(points, dtype=float), -self.size / 2, self.size / 2)
 
-    def move(
-        self, points: Array, velocities: Array, dt: float, slide: bool = False
-    ) -> tuple[Array, bool]:
-        return self.walls.move(points, velocities, dt, slide)
+    @property
+    def mover(self) -> tuple[Callable[..., Array], tuple]:
+        """`move` for compiled code, as `Box.mover` describes it."""
+        return move_between_walls, self.walls.tables
 
     def fill(self, count: int, pattern: Pattern) -> Array:
         """Lay a pattern of points over the floor.
