@@ -85,6 +85,7 @@ def least_count(min_mass: float, targets: int) -> int | None:
         A count of at least one, or None if no number suffices.
 
     Example:
+        >>> from continuum import least_count
         >>> least_count(0.2, 100)
         25
     """
@@ -122,10 +123,10 @@ def design_by_deconvolution(
         ValueError: If the grid has walls.
 
     Example:
-        >>> from continuum import Box, ExponentialKernel, log_von_mises
-        >>> grid = Grid(Box(), (32, 32))
-        >>> peak = log_von_mises(grid, 0.5)
-        >>> design_by_deconvolution(grid, ExponentialKernel(), 0.05, peak, 0.4).feasible
+        >>> import continuum as c
+        >>> grid = c.Grid(c.Box(), (32, 32))
+        >>> peak = c.log_von_mises(grid, 0.5)
+        >>> c.design_by_deconvolution(grid, c.ExponentialKernel(), 0.05, peak, 0.4).feasible
         True
     """
     of_flock = flock_exponent(grid, flock, diffusion, log_target, herder_mass)

@@ -38,6 +38,7 @@ class Box:
         ValueError: If a side is not positive and finite.
 
     Example:
+        >>> from continuum import Box
         >>> Box(4, 2).wrap([2.5, -0.25]).tolist()
         [-1.5, -0.25]
     """

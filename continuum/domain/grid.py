@@ -38,6 +38,7 @@ class Grid:
         ValueError: If a side has fewer than four cells.
 
     Example:
+        >>> from continuum import Box, Grid
         >>> grid = Grid(Box(4, 2), (16, 8))
         >>> grid.integrate(grid.uniform(0.5))
         0.5

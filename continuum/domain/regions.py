@@ -21,6 +21,7 @@ class Region(ABC):
     """A part of the box. A region of your own needs only `contains`.
 
     Example:
+        >>> from continuum import Box, Grid, Region
         >>> class RightHalf(Region):
         ...     def contains(self, points, box):
         ...         return points[:, 0] > 0
@@ -170,6 +171,8 @@ class Disc(Region):
         ValueError: If the radius is not positive.
 
     Example:
+        >>> import numpy as np
+        >>> from continuum import Box, Disc
         >>> Disc((1.9, 0), 0.5).contains(np.array([[-1.9, 0], [0, 0]]), Box(4, 2)).tolist()
         [True, False]
     """
@@ -264,6 +267,7 @@ class Containment:
         grid: The cells of the densities on which it will be called.
 
     Example:
+        >>> from continuum import Box, Containment, Disc, Grid
         >>> grid = Grid(Box(4, 2), (32, 16))
         >>> round(Containment(Disc((0, 0), 0.5), grid)(grid.uniform(1)), 1)
         9.8

@@ -5,15 +5,12 @@ stored transposed. Each line is a tridiagonal system, which is cyclic unless a w
 """
 
 import math
-from typing import TYPE_CHECKING
 
 import numpy as np
+from scipy import sparse
 
 from continuum.numerics.arrays import Array
 from continuum.numerics.compiling import compiled
-
-if TYPE_CHECKING:
-    from scipy import sparse
 
 _NO_LOSS = np.zeros((0, 0))
 
@@ -44,10 +41,8 @@ class Sweeps:
         return solve(self.x, transposed(solve(self.y, solve(self.y, halfway, False), False)), False)
 
 
-def generator(along_x: Array, along_y: Array) -> "sparse.csc_array":
+def generator(along_x: Array, along_y: Array) -> sparse.csc_array:
     """The matrix Q over flat cells, with dm/dt = Q m."""
-    from scipy import sparse
-
     cell = np.arange(along_x[0].size).reshape(along_x[0].shape)
     lower = np.r_[cell.ravel(), cell.T.ravel()]
     upper = np.r_[np.roll(cell, -1, 0).ravel(), np.roll(cell.T, -1, 0).ravel()]

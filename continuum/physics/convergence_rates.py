@@ -43,7 +43,7 @@ def feedforward_rate(grid: Grid, diffusion: float, log_target: Array) -> float:
         Kᶠᶠ, in 1/time.
 
     Example:
-        >>> from continuum import Box, log_von_mises
+        >>> from continuum import Box, Grid, feedforward_rate, log_von_mises
         >>> grid = Grid(Box(), (16, 16))
         >>> round(feedforward_rate(grid, 0.05, log_von_mises(grid, 0.5)), 6)
         0.05

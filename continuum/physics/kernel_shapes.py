@@ -62,6 +62,8 @@ class ExponentialKernel(Terms):
         ValueError: If a length is not positive, or has no strength.
 
     Example:
+        >>> import numpy as np
+        >>> from continuum import ExponentialKernel
         >>> morse = ExponentialKernel(length=[1, 3], strength=[2, -0.5])
         >>> morse.push(np.array([0.0, 3.0])).round(3).tolist()
         [1.5, -0.084]

@@ -57,6 +57,7 @@ class Kernel(ABC):
     A herder at 0 gives a target at x the velocity `f(x) = push(|x|) x/|x| = −∇W`, times its mass.
 
     Example:
+        >>> from continuum import Box, Kernel
         >>> class Soft(Kernel):
         ...     def push(self, distance):
         ...         return (1 - distance).clip(0) ** 2

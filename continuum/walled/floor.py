@@ -39,6 +39,8 @@ class Floor(Box):
         ValueError: If no ground lies inside the box.
 
     Example:
+        >>> import shapely
+        >>> from continuum import Floor
         >>> Floor(4, 2, shapely.box(0, -1, 5, 1)).area
         4.0
     """
