@@ -22,7 +22,7 @@ from herdflow.storage.migrations.old_jobs import current_job
 if TYPE_CHECKING:
     import xarray as xr
 
-    from continuum import Kernel, Region
+    from continuum import ControlLaw, Kernel, Region
     from herdflow.plan.plan import Plan
     from herdflow.studies.sweeping import Sweep
     from micro import Policy
@@ -35,6 +35,7 @@ def run(
     kernel: Kernel | None = None,
     region: Region | None = None,
     policy: Policy | None = None,
+    law: type[ControlLaw] | None = None,
     out: Out = None,
     force: bool = False,
     plot: bool = True,
@@ -48,6 +49,7 @@ def run(
         kernel: A `continuum.Kernel` of your own, in place of the [kernel] table's push.
         region: A `continuum.Region` of your own, in place of the goal.
         policy: A `micro.Policy` of your own, in place of `control.law`.
+        law: A subclass of `continuum.ControlLaw`, in place of the paper's law.
         out: A folder to write to, or True for a new one under runs/. None writes nothing.
         force: Whether to replace results that the folder holds.
         plot: Whether to write the figure too.
@@ -67,18 +69,14 @@ def run(
         >>> dict(result.target_position.sizes)
         {'time': 3, 'target': 100, 'axis': 2}
     """
-    scenario, own = at_level(scenario, level), UserObjects(kernel, region, policy)
+    scenario, own = at_level(scenario, level), UserObjects(kernel, region, policy, law)
     with claimed(out, force, scenario.title, scenario.run.level) as folder:
         planning, progress = split_progress(progress, scenario)
         plan = make_plan(scenario, own, frames=folder.path if folder else True, progress=planning)
         if folder:
             from herdflow.planner.stored_plans import keep
 
-            text = scenario.to_toml(stored=True)
-            if own.names:
-                missing = f"Not in this file, and needed to repeat the run: your own {own.names}."
-                text = f"# {missing}\n{text}"
-            folder.begin(text, scenario.given.values())
+            folder.begin(own.note + scenario.to_toml(stored=True), scenario.given.values())
             keep(folder.work, plan.herders, plan.design)
             details = {"title": scenario.title, "no_plot": not plot, "marks": plan.own_marks}
             folder.save_job("run", by_team=True, own=own.names, **details)
@@ -108,6 +106,10 @@ def sweep(
     seeds: int = 1,
     *,
     level: str | None = None,
+    kernel: Kernel | None = None,
+    region: Region | None = None,
+    policy: Policy | None = None,
+    law: type[ControlLaw] | None = None,
     workers: int | None = None,
     scheduler: str | None = None,
     out: Out = None,
@@ -122,6 +124,10 @@ def sweep(
         vary: Lists of values, by dotted key.
         seeds: How many runs of each combination, counting up from `run.seed`.
         level: As for `run`.
+        kernel: A `continuum.Kernel` of your own, in place of the [kernel] table's push.
+        region: A `continuum.Region` of your own, in place of the goal.
+        policy: A `micro.Policy` of your own, in place of `control.law`.
+        law: A subclass of `continuum.ControlLaw`, in place of the paper's law.
         workers: How many local processes; by default one a core. 1 works in this process.
         scheduler: The address of a running Dask scheduler, to use in their place.
         out: A folder to write to, or True for a new one under runs/. None writes nothing.
@@ -146,17 +152,18 @@ def sweep(
     """
     from herdflow.studies import sweeping
 
-    base = at_level(scenario, level)
+    base, own = at_level(scenario, level), UserObjects(kernel, region, policy, law)
+    own.check()
     check_seeds(seeds)
-    grid = sweeping.define(base, vary or {}, seeds)
+    grid = replace(sweeping.define(base, vary or {}, seeds), own=own)
     with claimed(out, force, base.title, "sweep") as folder:
         sweeping.check_worth(grid)
         sweeping.check_fits(grid, folder.path if folder else None)
         with connect(grid.size, workers, scheduler) as client:
             if folder:
-                folder.begin(base.to_toml(stored=True, full=False), grid.files())
+                folder.begin(own.note + base.to_toml(stored=True, full=False), grid.files())
                 details = {"title": base.title, "no_plot": not plot, **grid.as_job()}
-                folder.save_job("sweep", by_team=True, **details)
+                folder.save_job("sweep", by_team=True, own=own.names, marks=own.classes, **details)
             return _finish_sweep(grid, folder, client, plot, progress)
 
 
@@ -202,6 +209,7 @@ def resume(
     kernel: Kernel | None = None,
     region: Region | None = None,
     policy: Policy | None = None,
+    law: type[ControlLaw] | None = None,
     workers: int | None = None,
     scheduler: str | None = None,
     plot: bool = True,
@@ -216,6 +224,7 @@ def resume(
         kernel: A `continuum.Kernel` of your own, in place of the [kernel] table's push.
         region: A `continuum.Region` of your own, in place of the goal.
         policy: A `micro.Policy` of your own, in place of `control.law`.
+        law: A subclass of `continuum.ControlLaw`, in place of the paper's law.
         workers: How many local processes; by default one a core. 1 works in this process.
         scheduler: The address of a running Dask scheduler, to use in their place.
         plot: Whether to write the figure too.
@@ -227,7 +236,7 @@ def resume(
     Raises:
         InputError: If the folder holds no such work, is in use, or began with other objects.
     """
-    path, own = Path(folder), UserObjects(kernel, region, policy)
+    path, own = Path(folder), UserObjects(kernel, region, policy, law)
     if not holds_job(path):
         return _finished(path)
     with Folder(path) as held:
@@ -242,16 +251,21 @@ def resume(
         by_team = job.get("by_team", False)
         if job["kind"] == "run":
             plan = make_plan(scenario, own, earlier=Earlier(held.work, by_team))
-            for name, mark in plan.own_marks.items():
-                if job.get("marks", {}).get(name, mark) != mark:
-                    raise InputError(f"{path} was begun with another {name}; pass the same one")
+            _check_marks(job, plan.own_marks, path)
             return _finish_run(plan, held, plot, progress)
         from herdflow.studies import sweeping
 
         grid = sweeping.define(scenario, job["vary"], job["seeds"], held.work, job["labels"])
-        grid = replace(grid, earlier=Earlier(by_team=by_team))
+        _check_marks(job, own.classes, path)
+        grid = replace(grid, own=own, earlier=Earlier(by_team=by_team))
         with connect(grid.size, workers, scheduler) as client:
             return _finish_sweep(grid, held, client, plot, progress)
+
+
+def _check_marks(job: dict[str, Any], marks: dict[str, Any], path: Path) -> None:
+    for name, mark in marks.items():
+        if job.get("marks", {}).get(name, mark) != mark:
+            raise InputError(f"{path} was begun with another {name}; pass the same one")
 
 
 def _finished(path: Path) -> xr.Dataset:

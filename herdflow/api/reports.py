@@ -19,7 +19,7 @@ from herdflow.storage.folder import Folder, Out, claimed, is_result
 if TYPE_CHECKING:
     import xarray as xr
 
-    from continuum import Kernel, Region
+    from continuum import ControlLaw, Kernel, Region
     from micro import Policy, RobotController
 
 
@@ -42,6 +42,8 @@ def design(
     *,
     kernel: Kernel | None = None,
     region: Region | None = None,
+    policy: Policy | None = None,
+    law: type[ControlLaw] | None = None,
     out: Out = None,
     force: bool = False,
     plot: bool = True,
@@ -53,6 +55,8 @@ def design(
         scenario: A built-in's name, a path, TOML text, a dict or a `Scenario`, as for `load`.
         kernel: A `continuum.Kernel` of your own, in place of the [kernel] table's push.
         region: A `continuum.Region` of your own, in place of the goal.
+        policy: A `micro.Policy` of your own, in place of `control.law`.
+        law: A subclass of `continuum.ControlLaw`, in place of the paper's law.
         out: A folder to write to, or True for a new one under runs/. None writes nothing.
         force: Whether to replace results that the folder holds.
         plot: Whether to write the figure too.
@@ -72,7 +76,9 @@ def design(
     scenario = load(scenario)
     with claimed(out, force, scenario.title, "design") as folder:
         planning, progress = split_progress(progress, scenario)
-        plan = make_plan(scenario, UserObjects(kernel, region), runs=False, progress=planning)
+        plan = make_plan(
+            scenario, UserObjects(kernel, region, policy, law), runs=False, progress=planning
+        )
         from herdflow.studies.designing import design_study
 
         with reporting(progress, "design") as report:
@@ -86,6 +92,8 @@ def feasibility(
     concentration: tuple[float, float] | None = None,
     diffusion: tuple[float, float] | None = None,
     points: int = 100,
+    kernel: Kernel | None = None,
+    region: Region | None = None,
     out: Out = None,
     force: bool = False,
     plot: bool = True,
@@ -98,6 +106,8 @@ def feasibility(
             three times the scenario's.
         diffusion: The least and greatest D, in length²/time; by default about the scenario's.
         points: How many values along each axis.
+        kernel: A `continuum.Kernel` of your own, in place of the [kernel] table's push.
+        region: A `continuum.Region` of your own, in place of the goal.
         out: A folder to write to, or True for a new one under runs/. None writes nothing.
         force: Whether to replace results that the folder holds.
         plot: Whether to write the figure too.
@@ -112,13 +122,18 @@ def feasibility(
     with claimed(out, force, scenario.title, "feasibility") as folder:
         from herdflow.studies.feasibility import feasibility_study
 
-        result = feasibility_study(scenario, concentration, diffusion, points)
+        result = feasibility_study(
+            scenario, UserObjects(kernel, region), concentration, diffusion, points
+        )
         return _kept(result, scenario, folder, plot)
 
 
 def verify(
     source: Source | xr.Dataset,
     *,
+    kernel: Kernel | None = None,
+    region: Region | None = None,
+    law: type[ControlLaw] | None = None,
     out: Out = None,
     force: bool = False,
     plot: bool = True,
@@ -128,6 +143,9 @@ def verify(
 
     Args:
         source: A scenario, which is run at the continuum level, or a result of that level.
+        kernel: A `continuum.Kernel` of your own, in place of the [kernel] table's push.
+        region: A `continuum.Region` of your own, in place of the goal.
+        law: A subclass of `continuum.ControlLaw`, in place of the paper's law.
         out: A folder to write to, or True for a new one under runs/. None writes nothing.
         force: Whether to replace results that the folder holds.
         plot: Whether to write the figure too.
@@ -145,12 +163,13 @@ def verify(
         >>> herdflow.verify("gentle").verdict.sel(check="kff").item()
         'holds'
     """
+    own = UserObjects(kernel, region, law=law)
     if is_result(source):
-        return _verify_stored(source, out, force, plot)
+        return _verify_stored(source, own, out, force, plot)
     scenario = at_level(source, "continuum")
     with claimed(out, force, scenario.title, "verify") as folder:
         planning, progress = split_progress(progress, scenario)
-        plan = make_plan(scenario, progress=planning)
+        plan = make_plan(scenario, own, progress=planning)
         from herdflow.studies.verifying import verify_new
 
         with reporting(progress, "verify") as report:
@@ -158,7 +177,9 @@ def verify(
         return _kept(result, scenario, folder, plot)
 
 
-def _verify_stored(source: Source | xr.Dataset, out: Out, force: bool, plot: bool) -> xr.Dataset:
+def _verify_stored(
+    source: Source | xr.Dataset, own: UserObjects, out: Out, force: bool, plot: bool
+) -> xr.Dataset:
     from herdflow.studies.verifying import verify_stored
 
     path = path_of(source)
@@ -166,7 +187,7 @@ def _verify_stored(source: Source | xr.Dataset, out: Out, force: bool, plot: boo
     if out and out is not True and Path(out).resolve() in itself:
         raise InputError(f"--out {out} holds the result itself; choose another folder")
     with opened(source) as (stored, name):
-        result = verify_stored(stored, name)
+        result = verify_stored(stored, name, own)
     with claimed(out, force, result.title, "verify", ()) as folder:
         return _kept(result, None, folder, plot)
 
@@ -177,6 +198,9 @@ def compare(
     scale: Sequence[int] = (1,),
     seeds: int = 8,
     *,
+    kernel: Kernel | None = None,
+    region: Region | None = None,
+    law: type[ControlLaw] | None = None,
     workers: int | None = None,
     scheduler: str | None = None,
     out: Out = None,
@@ -190,6 +214,9 @@ def compare(
         scenario: A built-in's name, a path, TOML text, a dict or a `Scenario`, as for `load`.
         scale: Whole factors on both counts, such as [1, 4, 16].
         seeds: How many runs at each scale, counting up from `run.seed`.
+        kernel: A `continuum.Kernel` of your own, in place of the [kernel] table's push.
+        region: A `continuum.Region` of your own, in place of the goal.
+        law: A subclass of `continuum.ControlLaw`, in place of the paper's law.
         workers: How many local processes; by default one a core. 1 works in this process.
         scheduler: The address of a running Dask scheduler, to use in their place.
         out: A folder to write to, or True for a new one under runs/. None writes nothing.
@@ -215,8 +242,9 @@ def compare(
         from herdflow.studies import comparing
 
         planning, progress = split_progress(progress, scenario)
-        scenario = comparing.as_agents(scenario, max(scale))
-        plan = make_plan(scenario, scale=max(scale), progress=planning)
+        own = UserObjects(kernel, region, law=law)
+        scenario = comparing.as_agents(scenario, own, max(scale))
+        plan = make_plan(scenario, own, scale=max(scale), progress=planning)
         comparing.check_fits(plan, runs)
         with (
             connect(runs, workers, scheduler) as client,
@@ -277,11 +305,21 @@ def show(scenario: Source) -> str:
     return load(scenario).to_toml()
 
 
-def controller(scenario: Source, *, policy: Policy | None = None) -> RobotController:
+def controller(
+    scenario: Source,
+    *,
+    kernel: Kernel | None = None,
+    region: Region | None = None,
+    law: type[ControlLaw] | None = None,
+    policy: Policy | None = None,
+) -> RobotController:
     """Make the scenario's controller for differential-drive robots of your own.
 
     Args:
         scenario: A built-in's name, a path, TOML text, a dict or a `Scenario`, as for `load`.
+        kernel: A `continuum.Kernel` of your own, in place of the [kernel] table's push.
+        region: A `continuum.Region` of your own, in place of the goal.
+        law: A subclass of `continuum.ControlLaw`, in place of the paper's law.
         policy: A `micro.Policy` of your own, in place of `control.law`.
 
     Returns:
@@ -290,7 +328,9 @@ def controller(scenario: Source, *, policy: Policy | None = None) -> RobotContro
     Raises:
         InputError: If the scenario or an argument cannot be honoured, with the cause.
     """
-    plan = make_plan(at_level(scenario, "robots"), UserObjects(policy=policy), starts=False)
+    plan = make_plan(
+        at_level(scenario, "robots"), UserObjects(kernel, region, policy, law), starts=False
+    )
     from herdflow.plan.simulation import controller_of
 
     return controller_of(plan)

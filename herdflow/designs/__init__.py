@@ -1,7 +1,5 @@
 """How each value of `control.design` finds the herders' places, and their number."""
 
-from typing import TYPE_CHECKING
-
 from herdflow.designs.containment import ForContainment
 from herdflow.designs.deadline import ForDeadline
 from herdflow.designs.deconvolution import ByDeconvolution

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 from herdflow.keys.table import Keys
@@ -12,7 +13,10 @@ if TYPE_CHECKING:
     from micro import Policy
 
 
+@dataclass(frozen=True)
 class Continuification(Law):
+    law_class: type[ControlLaw] | None = None
+    """A subclass of the user's, in place of `ControlLaw`."""
     follows_design = True
 
     def policy(self, problem: ControlProblem) -> Policy:
@@ -25,7 +29,9 @@ class Continuification(Law):
         from continuum import ControlLaw
 
         control = keys.control
-        return ControlLaw(design, control.gain, control.feedback, bandwidth, keys.herders.max_speed)
+        return (self.law_class or ControlLaw)(
+            design, control.gain, control.feedback, bandwidth, keys.herders.max_speed
+        )
 
     def gain(self, keys: Keys) -> tuple[str, float]:
         return "control.gain", keys.control.gain

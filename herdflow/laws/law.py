@@ -5,7 +5,7 @@ Laws are read with every scenario, so they import numerical libraries only in th
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, ClassVar
 
@@ -74,8 +74,9 @@ class Law:
 class GivenPolicy(Law):
     """A policy that was passed in, in place of the scenario's law."""
 
-    given: Policy
+    make: Callable[[], Policy]
+    """Gives it, ready for a run."""
     needs_agents = True
 
     def policy(self, problem: ControlProblem) -> Policy:
-        return self.given
+        return self.make()

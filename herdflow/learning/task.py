@@ -54,7 +54,9 @@ class EnvironmentPlan:
         return max(1, math.ceil(self.end / self.interval - _ROUNDING))
 
     def steered_by(self, policy: Policy) -> Plan:
-        return replace(self.plan, problem=replace(self.plan.problem, law=GivenPolicy(policy)))
+        return replace(
+            self.plan, problem=replace(self.plan.problem, law=GivenPolicy(lambda: policy))
+        )
 
     def law(self, name: str | None) -> Policy:
         """One of our laws, by default the scenario's, made for a step as long as an action."""

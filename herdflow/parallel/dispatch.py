@@ -10,6 +10,8 @@ from collections.abc import Generator, Iterable, Iterator
 from concurrent import futures
 from typing import Any
 
+import cloudpickle
+
 from herdflow.parallel import worker
 from herdflow.parallel.cluster import OtherHerdflowError, checked
 from herdflow.parallel.worker import Failure, NoStudyError, Outcome, Study
@@ -63,7 +65,7 @@ class _Crew:
     """The workers. Each is checked when it joins, and is then sent the study, once."""
 
     def __init__(self, client: Any, study: Study) -> None:
-        self._client, self._study, self._token = client, pickle.dumps(study), uuid.uuid4().hex
+        self._client, self._study, self._token = client, cloudpickle.dumps(study), uuid.uuid4().hex
         self.address: str = client.scheduler.address
         self.threads: dict[str, int] = {}
         """Of each worker that has the study."""
@@ -88,7 +90,7 @@ class _Crew:
 
     def submit(self, run: Any, only_on: str | None) -> futures.Future[Any]:
         executor = self._client.get_executor(pure=False, workers=only_on)
-        return executor.submit(pickle.loads, pickle.dumps(_Order(self._token, run)))
+        return executor.submit(pickle.loads, cloudpickle.dumps(_Order(self._token, run)))
 
     def close(self) -> None:
         if self._client.status == "running" and self._client.cluster is None:

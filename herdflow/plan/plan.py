@@ -142,8 +142,8 @@ class Plan:
     @property
     def own_marks(self) -> dict[str, Any]:
         """Enough of the user's objects to tell them from others, as JSON holds it."""
-        kernel, region, policy = self.own
-        marks: dict[str, Any] = {"policy": type(policy).__name__} if policy else {}
+        kernel, region = self.own.kernel, self.own.region
+        marks: dict[str, Any] = self.own.classes
         if kernel:
             pushes = kernel.push(self.box.longer * np.geomspace(1e-4, 1, 32))
             marks["kernel"] = [f"{push:.6g}" for push in pushes]

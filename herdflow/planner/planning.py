@@ -7,7 +7,6 @@ from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple
 
 from herdflow.diagnostics.resources import check_design, check_run
-from herdflow.laws import LAWS
 from herdflow.laws.law import GivenPolicy, Law
 from herdflow.problem.user_objects import UserObjects
 from herdflow.runtime.blas import reproducibly
@@ -67,8 +66,7 @@ def make_plan(
     in memory (True), or are dropped (False). Planning phases shows its `progress`.
     Unless it `designs`, a design is searched for only if the count or a start depends on it.
     """
-    own.check()
-    law = GivenPolicy(own.policy) if own.policy else LAWS[scenario.control.law]
+    law = own.law_for(scenario)
     if runs:
         check_possible(scenario, law, scale, frames)
     else:
@@ -86,7 +84,7 @@ def make_plan(
 
     with reproducibly(), collected() as notes:
         if own.policy:
-            law = GivenPolicy(Coordinates.of(scenario).policy(own.policy))
+            law = GivenPolicy(Coordinates.of(scenario).policy(own.policy).afresh)
         problem = problem_of(scenario, own.kernel, own.region, law)
         with reporting(method_for(problem).has_phases and progress, "plan") as report:
             known = restore(earlier.plan, problem) if designs else undesigned(problem)

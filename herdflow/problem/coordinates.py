@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 import math
 from dataclasses import dataclass
 from typing import Any
@@ -51,7 +52,7 @@ class Coordinates:
             return own
         return _UsersRegion(own, self.center)
 
-    def policy(self, own: Policy) -> Policy:
+    def policy(self, own: Policy) -> _UsersPolicy:
         """It is given positions of its own, so it cannot move the real ones."""
         return _UsersPolicy(own, self.center)
 
@@ -79,6 +80,12 @@ class _UsersRegion(Region):
 class _UsersPolicy(Policy):
     def __init__(self, policy: Policy, center: Array) -> None:
         self._policy, self._center = policy, center
+        self._first_state = copy.deepcopy(self.get_state())
+
+    def afresh(self) -> Policy:
+        """For one more run, in the state in which it was passed in."""
+        self.set_state(copy.deepcopy(self._first_state))
+        return self
 
     def get_state(self) -> Arrays:
         return getattr(self._policy, "get_state", dict)()

@@ -66,4 +66,6 @@ class Kernels:
             scenario.targets.diffusion if actual.diffusion is None else actual.diffusion,
             actual.drift or (0.0, 0.0),
             self.flock,
+            scenario.targets.relaxation_time,
+            scenario.targets.max_speed,
         )

@@ -76,6 +76,10 @@ class DomainKeys(Table):
 class TargetsKeys(Table):
     count: Annotated[int, PlainValidator(_count)] = key(720, "how many targets")
     diffusion: NotNegative = key(0.01, 'D; 0 only with control.law = "none"')
+    relaxation_time: NotNegative = key(0, "τ, the time in which a target takes up a velocity")
+    max_speed: Annotated[float | None, PlainValidator(v.positive)] = key(
+        None, "the most that all pushes together make of a target's speed", example=2.0
+    )
     start: Start = key("uniform", _START)
     columns: Columns = key(None, "the start file's columns for x and y", example=["east", "north"])
     frame: Frame = key(None, 'which frame or time of a file of tracks, or "all"', example=0)
@@ -170,6 +174,10 @@ class ControlKeys(Table):
         True, "smooth the reference as the estimate is, which removes its bias"
     )
     feedback: NotNegative = key(0, "g, which sends herders to where targets are in excess")
+    replan: Boolean = key(False, "true: plan again on the way, from the targets as they are seen")
+    sensing: Annotated[float | None, PlainValidator(v.length)] = key(
+        None, "R: a herder's law uses only what lies within this distance", example=1.0
+    )
     spacing: Annotated[float | None, PlainValidator(v.length)] = key(
         None, "least distance between herders that the design allows for", example=0.15
     )

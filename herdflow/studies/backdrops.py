@@ -33,6 +33,6 @@ def with_first_ground(result: xr.Dataset, sweep: Sweep) -> xr.Dataset:
         with collected():  # the run has given these warnings
             first = sweep.scenario(0)
             periodic = first.domain.boundary == "periodic"
-            return result if periodic else with_ground(result, problem_of(first))
+            return result if periodic else with_ground(result, problem_of(first, *sweep.own[:2]))
     except InputError:  # the result gives this as the run's failure
         return result

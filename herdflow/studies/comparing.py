@@ -13,11 +13,11 @@ from continuum.numerics.arrays import Array
 from continuum.simulation import Arrays
 from coupling.comparison import KINDS, Deviation, deviation, fitted_slope, rate_and_floor, smoothed
 from herdflow.diagnostics.resources import check_memory
-from herdflow.laws import LAWS
 from herdflow.parallel.dispatch import map_runs
 from herdflow.parallel.worker import Failure
 from herdflow.plan.plan import Plan
 from herdflow.plan.simulation import continuum_simulation, simulation_of
+from herdflow.problem.user_objects import UserObjects
 from herdflow.runtime.blas import reproducibly
 from herdflow.runtime.errors import RunError, collected_with_notices, warn
 from herdflow.runtime.progress import Report
@@ -28,9 +28,9 @@ from herdflow.studies import variables
 from herdflow.studies.running import frames
 
 
-def as_agents(scenario: Scenario, scale: int) -> Scenario:
+def as_agents(scenario: Scenario, own: UserObjects, scale: int) -> Scenario:
     """The scenario at a level of agents, if it has a continuum and can grow by `scale`."""
-    if LAWS[scenario.control.law].needs_agents:
+    if own.law_for(scenario).needs_agents:
         law = scenario.control.law
         raise scenario.refuse(f'control.law = "{law}" has no continuum to compare with')
     for key in ("targets.start", "herders.start"):

@@ -8,6 +8,7 @@ import xarray as xr
 from continuum import feasibility_map, least_mass
 from herdflow.designs import method_for
 from herdflow.problem.problem import problem_of
+from herdflow.problem.user_objects import UserObjects
 from herdflow.runtime.blas import reproducibly
 from herdflow.runtime.errors import InputError, warn
 from herdflow.scenario.loading import Scenario
@@ -18,6 +19,7 @@ from herdflow.studies.designing import SMOOTH_CELLS
 @reproducibly()
 def feasibility_study(
     scenario: Scenario,
+    own: UserObjects,
     concentration: tuple[float, float] | None,
     diffusion: tuple[float, float] | None,
     points: int,
@@ -33,7 +35,8 @@ def feasibility_study(
             'the map is that of deconvolution, which needs domain.boundary = "periodic"; between '
             "walls, `design` gives what each number of herders holds"
         )
-    problem, count = problem_of(scenario), scenario.herders.count
+    own.check()
+    problem, count = problem_of(scenario, own.kernel, own.region), scenario.herders.count
     if count == "auto" and scenario.kernel.scaling == "per-agent":
         raise scenario.refuse('with kernel.scaling = "per-agent", the map needs a herders.count')
     grid = problem.grid.coarsened(SMOOTH_CELLS)

@@ -1,6 +1,7 @@
 """A grid of runs. Each finished cell is a line in a file, from which the sweep can be resumed."""
 
 import contextlib
+import copy
 import itertools
 import json
 import math
@@ -16,12 +17,12 @@ import numpy as np
 
 from herdflow.diagnostics.resources import check_disk, check_memory
 from herdflow.keys.values import as_number
-from herdflow.laws import LAWS
 from herdflow.parallel.cluster import MAX_RUNS
 from herdflow.parallel.dispatch import map_runs
 from herdflow.parallel.worker import Failure
 from herdflow.plan.schedule import Schedule
 from herdflow.planner.planning import Earlier, check_possible, make_plan
+from herdflow.problem.user_objects import REPLACED_KEYS, UserObjects
 from herdflow.runtime.errors import InputError, collected, warn
 from herdflow.runtime.progress import Report
 from herdflow.scenario.files import InputFile, plain
@@ -42,6 +43,7 @@ class Sweep:
     labels: dict[str, list[Any]]
     """The values as they stand in the results: numbers, or else text."""
     seeds: int
+    own: UserObjects = UserObjects()  # noqa: RUF009
     earlier: Earlier = Earlier()  # noqa: RUF009
     token: str = field(default_factory=lambda: os.urandom(8).hex())
     """Tells this sweep from others, in a process that works for several."""
@@ -139,11 +141,16 @@ def check_worth(sweep: Sweep) -> None:
         if all(key in replaced(keys) for keys in given):
             cause = replaced(given[0])[key]
             raise InputError(f"--vary {key} has no effect, since {cause} takes its place")
+        for name in sweep.own.classes:
+            if key in REPLACED_KEYS[name]:
+                raise InputError(
+                    f"vary: {key} has no effect, since your own {name} takes its place"
+                )
     errors = []
     for keys in given:
         try:
             scenario = build(sweep.base.title, keys)
-            return check_possible(scenario, LAWS[scenario.control.law])
+            return check_possible(scenario, sweep.own.law_for(scenario))
         except InputError as error:
             errors.append(error)
     if len(errors) * sweep.seeds == sweep.size:
@@ -174,7 +181,12 @@ def _plan(sweep: Sweep, cell: int) -> Any:
     case, seed = divmod(cell, sweep.seeds)
     if (found := _last_plan.get((sweep.token, case))) is None:
         with collected() as notes:
-            plan = make_plan(sweep.scenario(cell - seed), starts=False, earlier=sweep.earlier)
+            plan = make_plan(
+                sweep.scenario(cell - seed),
+                copy.deepcopy(sweep.own),
+                starts=False,
+                earlier=sweep.earlier,
+            )
         _last_plan.clear()
         _last_plan[sweep.token, case] = found = plan, notes
     plan, notes = found

@@ -8,10 +8,10 @@ import xarray as xr
 from continuum import Box, Design, Grid
 from continuum.physics.design import Phases
 from coupling import Verification, verify_frames, verify_run
-from herdflow.laws import LAWS
 from herdflow.plan.plan import Plan
 from herdflow.problem.coordinates import Coordinates
 from herdflow.problem.kernels import Kernels
+from herdflow.problem.user_objects import UserObjects
 from herdflow.runtime.blas import reproducibly
 from herdflow.runtime.errors import InputError
 from herdflow.runtime.progress import Report
@@ -36,7 +36,7 @@ def verify_new(plan: Plan, report: Report) -> xr.Dataset:
 
 
 @reproducibly()
-def verify_stored(result: xr.Dataset, name: str) -> xr.Dataset:
+def verify_stored(result: xr.Dataset, name: str, own: UserObjects) -> xr.Dataset:
     """Judge a result from its densities, desired ones included. Its error series are not read."""
     attrs = result.attrs
     if attrs.get("study") != "run":
@@ -50,10 +50,12 @@ def verify_stored(result: xr.Dataset, name: str) -> xr.Dataset:
         )
     if "failure" in attrs and result.sizes["time"] < 2:
         raise InputError(f"{name} has one frame only, since {attrs['failure']}")
-    if "kernel" in attrs.get("own", ""):
-        raise InputError(f"{name} was run with a kernel of your own; use coupling.verify_frames")
+    for kind in ("kernel", "law"):
+        if (kind in attrs.get("own", "").split()) != (kind in own.classes):
+            had = "the scenario's" if kind in own.classes else "your own"
+            raise InputError(f"{name} was run with {had} {kind}; give {kind}= as the run had it")
     scenario = from_text(attrs["scenario"], attrs["title"])
-    grid, pushes = _grid(result, scenario), Kernels(scenario, int(attrs["herders"]))
+    grid, pushes = _grid(result, scenario), Kernels(scenario, int(attrs["herders"]), own.kernel)
 
     def field(name: str, **where: int) -> Any:
         return np.ascontiguousarray(result[name].isel(where).transpose("x", "y").values)
@@ -78,7 +80,7 @@ def verify_stored(result: xr.Dataset, name: str) -> xr.Dataset:
         if planned is None
         else Phases(planned.values.swapaxes(1, 2), attrs["deadline"]),
     )
-    law = LAWS[scenario.control.law].for_densities(scenario, design, attrs["bandwidth"])
+    law = own.law_for(scenario).for_densities(scenario, design, attrs["bandwidth"])
     frames = (
         (t, field("herder_density", time=k), field("target_density", time=k))
         for k, t in enumerate(time)
