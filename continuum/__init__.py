@@ -1,4 +1,4 @@
-"""Shepherding as densities on a torus or between walls: design, control law, PDE and rates.
+"""Shepherding as densities on a torus, between walls or on a ring: design, law, PDE and rates.
 
 Fields are arrays [ix, iy] at cell centres. The herders' and targets' masses add up to 1.
 """
@@ -21,6 +21,7 @@ from continuum.domain.box import Box
 from continuum.domain.densities import default_concentration, log_von_mises
 from continuum.domain.grid import Grid
 from continuum.domain.regions import Containment, Disc, Mask, Region
+from continuum.domain.ring import Ring
 from continuum.physics.control_law import ControlLaw
 from continuum.physics.convergence_rates import feedforward_rate, g_norm, spectral_gap
 from continuum.physics.design import Design
@@ -52,6 +53,7 @@ __all__ = [
     "Mask",
     "Polygon",
     "Region",
+    "Ring",
     "Shape",
     "ShepherdingPDE",
     "Simulation",

@@ -18,9 +18,9 @@ _GAP_POINTS = 0.01
 _TRIAL_STEPS, _ROUGH_STEPS, _MOST_STEPS = 80, 200, 4000
 
 
-def packing_density(spacing: float, agent_mass: float) -> float:
-    """The density of agents on a hexagonal lattice: the most that keeps them `spacing` apart."""
-    return agent_mass / (math.sqrt(3) / 2 * spacing**2)
+def packing_density(spacing: float, agent_mass: float, dimensions: int = 2) -> float:
+    """The most density that keeps agents `spacing` apart: on a hexagonal lattice, or in a row."""
+    return agent_mass / (math.sqrt(3) / 2 * spacing**2 if dimensions == 2 else spacing)
 
 
 def design_for_containment(

@@ -1,4 +1,4 @@
-"""The periodic box. Other kinds of space, such as a `Floor`, override what it does to points."""
+"""The periodic box. Other kinds of space, `Floor` and `Ring`, override what it does to points."""
 
 from __future__ import annotations
 
@@ -17,6 +17,9 @@ from continuum.numerics.arrays import Array
 from continuum.numerics.compiling import compiled
 from continuum.numerics.fourier import Cells, Convolution
 from continuum.numerics.periodic import nearest_image
+
+FAR = 2**20
+"""A period of so many boxes stands for none."""
 
 Adjustment = Callable[[Array, Any], Array]
 """Changes a symbol, given the `Grid` on which that is laid out."""
@@ -47,6 +50,7 @@ class Box:
     height: float = 2 * math.pi
 
     periodic: ClassVar[bool] = True
+    dimensions: ClassVar[int] = 2
 
     def __post_init__(self) -> None:
         if not (0 < self.width < math.inf and 0 < self.height < math.inf):
@@ -148,7 +152,7 @@ class Box:
         The function takes the tables, the arguments of `move`, and an array for the new positions.
         It returns that array, or no rows of it if they are not valid.
         """
-        return _move_periodically, (float(self.width), float(self.height))
+        return move_periodically, (float(self.width), float(self.height))
 
     def fill(self, count: int, pattern: Pattern) -> Array:
         """Lay a pattern of points over all the places where an agent can stand.
@@ -202,7 +206,7 @@ class Box:
 
 
 @compiled
-def _move_periodically(
+def move_periodically(
     size: tuple,
     points: Array,
     velocities: Array,

@@ -31,8 +31,8 @@ class Grid:
     On a `Floor` walls cut the cells, fields are 0 inside walls, and no flux passes one.
 
     Args:
-        box: A `Box` or a `Floor`.
-        shape: The numbers of cells along x and y.
+        box: A `Box`, a `Floor` or a `Ring`.
+        shape: The numbers of cells along x and y. A ring takes one number, (n,).
 
     Raises:
         ValueError: If a side has fewer than four cells.
@@ -52,6 +52,11 @@ class Grid:
         return super().__new__(next(kinds, cls))
 
     def __post_init__(self) -> None:
+        if len(self.shape) != 2:
+            raise ValueError(
+                f"a grid on a box needs the shape (nx, ny), not {self.shape}; for one dimension, "
+                "use Grid(Ring(length), (n,))"
+            )
         if min(self.shape) < MIN_CELLS:
             raise ValueError(f"a grid needs {MIN_CELLS} cells a side or more, not {self.shape}")
 
@@ -357,7 +362,7 @@ class Grid:
             Weights [ix, iy]. On a torus they are more accurate than the `coverage`.
         """
         split, (nx, ny) = max(1, 256 // max(self.shape)), self.shape
-        return cubic_weights(region.coverage(Grid(self.box, (split * nx, split * ny))), split)
+        return cubic_weights(region.coverage(Grid(self.box, (split * nx, split * ny))), self.shape)
 
     def locate(self, points: Array) -> Array:
         """Find the cell that each point belongs to.

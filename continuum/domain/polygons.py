@@ -43,6 +43,8 @@ class Shape(Region):
         Returns:
             Shares [ix, iy] between 0 and 1.
         """
+        if grid.box.dimensions == 1:
+            return super().coverage(grid)
         box, (low, high) = grid.box, np.reshape(self.geometry.bounds, (2, 2))
         first, last = (
             np.ceil((-box.size / 2 - high) / box.period),

@@ -81,7 +81,7 @@ class Region(ABC):
         return share
 
     def _sample(self, centres: Array, grid: Grid, count: int, stride: int) -> Array:
-        offsets = fibonacci_offsets(count, stride) * grid.spacing
+        offsets = grid.box.offset(fibonacci_offsets(count, stride) * grid.spacing)
         shares = []
         for part in np.array_split(centres, 1 + len(centres) * count // 2**20):
             inside = self.contains((part[:, None] + offsets).reshape(-1, 2), grid.box)
@@ -102,7 +102,8 @@ class Region(ABC):
             np.angle(share.sum(1 - axis) @ np.exp(2j * np.pi * x / side)) * side / (2 * np.pi)
             for axis, (x, side) in enumerate(zip(grid.axes, grid.box.period, strict=True))
         ]
-        return Disc(center, math.sqrt(share.sum() * grid.cell_area / np.pi))
+        area = share.sum() * grid.cell_area
+        return Disc(center, math.sqrt(area / np.pi) if grid.box.dimensions == 2 else area / 2)
 
     def signed_distance(self, box: Box) -> SignedDistance:
         """Build a function that measures how far points are from the region's edge.
@@ -163,6 +164,8 @@ def _cells(points: Array, box: Box, shape: tuple[int, ...]) -> Array:
 class Disc(Region):
     """The points within a radius of a centre, or of a periodic image of it.
 
+    On a ring it is an arc, of twice the radius in length.
+
     Args:
         center: p, a position (x, y).
         radius: r*, a length.
@@ -204,6 +207,8 @@ class Disc(Region):
         Returns:
             Shares [ix, iy] between 0 and 1.
         """
+        if grid.box.dimensions == 1:
+            return super().coverage(grid)
         box, area = grid.box, np.zeros(grid.shape)
         center, periods = box.offset(self.center), box.period / box.size
         for shift in itertools.product((-1, 0, 1), repeat=2):
@@ -256,6 +261,8 @@ class Mask(Region):
         Returns:
             Shares [ix, iy] between 0 and 1.
         """
+        if grid.box.dimensions == 1:
+            return super().coverage(grid)
         return average_onto(self.pixels, grid.shape).clip(0, 1)
 
 

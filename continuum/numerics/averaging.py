@@ -20,20 +20,21 @@ def _overlaps(old: int, new: int) -> sparse.csr_array:
     return sparse.csr_array((np.diff(edges) / old, (starts // old, starts // new)), (new, old))
 
 
-def cubic_weights(share: Array, split: int) -> Array:
+def cubic_weights(share: Array, shape: tuple[int, int]) -> Array:
     """Weights that integrate a periodic field's cubic interpolant over a region.
 
-    `share` is the region's coverage of cells that are `split` times as fine as the field's. At 64
-    cells the weights err by 0.001 points of containment; the cells' own shares, by 0.04.
+    `share` is the region's coverage of cells that split those of the field's `shape` evenly. At
+    64 cells the weights err by 0.001 points of containment; the cells' own shares, by 0.04.
     """
     # Weighing by area blurs the region by h²∇²/24; undo that.
     neighbours = sum(np.roll(share, step, axis) for step in (-1, 1) for axis in (0, 1))
     weights = share - (neighbours - 4 * share) / 24
-    return _restrict(_restrict(weights, split).T, split).T
+    return _restrict(_restrict(weights, shape[0]).T, shape[1]).T
 
 
-def _restrict(weights: Array, split: int) -> Array:
-    """The adjoint of cubic interpolation from coarse cells to `split` times as many rows."""
+def _restrict(weights: Array, rows: int) -> Array:
+    """The adjoint of cubic interpolation from so many coarse rows to those of `weights`."""
+    split = len(weights) // rows
     coarse = np.zeros_like(weights[::split])
     for part in range(split):
         offset = (part + 0.5) / split - 0.5

@@ -33,7 +33,11 @@ class Terms(Kernel):
 
     @abstractmethod
     def _term(self, q: Array, length: float, strength: float) -> Array:
-        """Ŵ of one term."""
+        """Ŵ of one term in the plane."""
+
+    @abstractmethod
+    def _line_term(self, a: Array) -> Array:
+        """Ŵ of one term on a line, in units of sL², at a = qL > 0."""
 
     @property
     def _is_pure(self) -> bool:
@@ -47,6 +51,12 @@ class Terms(Kernel):
         if not self._is_pure:
             return super().transform(q)
         return np.asarray(sum(self._term(q, *term) for term in self.terms))
+
+    def line_transform(self, q: Array) -> Array:
+        if not self._is_pure:
+            return super().line_transform(q)
+        terms = (s * L * L * self._line_term(np.maximum(q * L, 1e-100)) for L, s in self.terms)
+        return np.asarray(sum(terms))
 
 
 class ExponentialKernel(Terms):
@@ -75,6 +85,9 @@ class ExponentialKernel(Terms):
     def _term(self, q: Array, length: float, strength: float) -> Array:
         return 2 * np.pi * strength * (length**-2 + q * q) ** -1.5
 
+    def _line_term(self, a: Array) -> Array:
+        return 2 / (1 + a * a)
+
 
 class GaussianKernel(Terms):
     """push(r) = Σⱼ sⱼ exp(−r²/Lⱼ²).
@@ -98,6 +111,9 @@ class GaussianKernel(Terms):
         tail = (1 + 3 / (8 * far)) / (2 * far * np.sqrt(2 * np.pi * far))
         difference = np.where(z < 1e4, special.i0e(z) - special.i1e(z), tail)
         return np.pi**1.5 / 4 * strength * length**3 * difference
+
+    def _line_term(self, a: Array) -> Array:
+        return 2 * special.dawsn(a / 2) / a
 
 
 class LinearKernel(Terms):
@@ -125,3 +141,6 @@ class LinearKernel(Terms):
         integral = a * j0 + np.pi * a / 2 * (j1 * special.struve(0, a) - j0 * special.struve(1, a))
         shape = np.where(nodes < 0.01, 1 / 24 - nodes**2 / 480, (integral - 2 * j1) / a**3)
         return 2 * np.pi * strength * length**3 * shape[where].reshape(np.shape(q))
+
+    def _line_term(self, a: Array) -> Array:
+        return np.where(a < 0.01, 1 / 3 - a * a / 60, 2 * (a - np.sin(a)) / a**3)

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from functools import cached_property
+from functools import cached_property, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -24,6 +24,16 @@ def hankel(q: Array, r: Array, weighted_push: Array) -> Array:
     """Ŵ(q) = (2π/q) ∫ push(r) J₁(qr) r dr, from the push at nodes r times their weights."""
     phase = np.maximum(np.multiply.outer(q, r), 1e-100)
     return 2 * np.pi * (special.j1(phase) / phase * r**2) @ weighted_push
+
+
+def _sine_transform(q: Array, r: Array, weighted_push: Array) -> Array:
+    """The same on a line: Ŵ(q) = (2/q) ∫ push(r) sin(qr) dr."""
+    return 2 * (np.sinc(np.multiply.outer(q, r) / np.pi) * r) @ weighted_push
+
+
+def _transformed(q: Array, function: Callable[[float], float]) -> Array:
+    nodes, where = np.unique(q, return_inverse=True)
+    return _tabulate(nodes, function)[where].reshape(np.shape(q))
 
 
 def _tabulate(nodes: Array, function: Callable[[float], float]) -> Array:
@@ -102,10 +112,20 @@ class Kernel(ABC):
         Returns:
             Values of the same shape.
         """
-        nodes, where = np.unique(q, return_inverse=True)
-        return _tabulate(nodes, self._integrate)[where].reshape(np.shape(q))
+        return _transformed(q, partial(self._integrate, hankel))
 
-    def _integrate(self, q: float) -> float:
+    def line_transform(self, q: Array) -> Array:
+        """Ŵ, the Fourier transform of W on a line, as a ring needs it. It may be overridden too.
+
+        Args:
+            q: Wave numbers, an array of any shape.
+
+        Returns:
+            Values of the same shape.
+        """
+        return _transformed(q, partial(self._integrate, _sine_transform))
+
+    def _integrate(self, formula: Callable[[Array, Array, Array], Array], q: float) -> float:
         edges, end, start = self.profile.edges, self.reach, 0.0
         if q:
             # Hundreds of waves out, a smooth tail cancels itself: fade it instead of following it.
@@ -116,7 +136,7 @@ class Kernel(ABC):
         r, dr = (edges[:-1, None] + widths * x).ravel(), (widths * weights).ravel()
         if end < self.reach:
             dr = dr * special.erfc(12 * (r - start) / (end - start) - 6) / 2
-        return float(hankel(np.array(q), r, self.push(r) * dr))
+        return float(formula(np.array(q), r, self.push(r) * dr))
 
     def symbol(self, grid: Grid) -> Array:
         """Ŵ on a grid, so that (W∗ρ)^ = Ŵ ρ̂. The mean, which exerts no force, is left out.
@@ -128,7 +148,8 @@ class Kernel(ABC):
             Values laid out like `grid.wave_numbers`.
         """
         _ = self.reach  # a closed form does not excuse an unusable push
-        symbol = np.array(self.transform(grid.wave_numbers), dtype=float)
+        transform = self.transform if grid.box.dimensions == 2 else self.line_transform
+        symbol = np.array(transform(grid.wave_numbers), dtype=float)
         symbol[0, 0] = 0
         return symbol
 
@@ -262,6 +283,8 @@ class _CutKernel(Kernel):
         (x, wx), (y, wy) = (
             gauss_rule(side / 2, n + 96) for side, n in zip(grid.box.size, grid.shape, strict=True)
         )
+        if grid.box.dimensions == 1:  # the two quadrants along y share the line
+            y, wy = np.zeros(1), np.full(1, 0.5)
         force = self.force(np.stack(np.meshgrid(x, y, indexing="ij"), -1), grid.box)
         qx, qy = grid.wave_vectors
         along_x, along_y = wx * np.exp(1j * qx * x), wy[:, None] * np.exp(1j * np.outer(y, qy))

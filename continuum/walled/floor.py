@@ -12,15 +12,13 @@ import numpy as np
 import shapely
 from numpy.typing import ArrayLike
 
-from continuum.domain.box import Adjustment, AnyKernel, Box, Pattern
+from continuum.domain.box import FAR, Adjustment, AnyKernel, Box, Pattern
 from continuum.domain.polygons import edges_of, polygons_of
 from continuum.domain.protocols import KernelLike
 from continuum.domain.walls import Walls, move_between_walls
 from continuum.numerics.arrays import Array
 from continuum.numerics.fourier import Cells, Convolution
 from continuum.walled.convolution import convolution_without_images
-
-_FAR = 2**20  # boxes away
 
 
 @dataclass(frozen=True)
@@ -61,7 +59,7 @@ class Floor(Box):
     @cached_property
     def period(self) -> Array:
         """A period so long that no image is ever the nearest, or felt."""
-        return _FAR * self.size
+        return FAR * self.size
 
     @property
     def area(self) -> float:
