@@ -1,11 +1,30 @@
 """What steers the herders."""
 
+import math
 from abc import ABC, abstractmethod
+from collections.abc import Callable
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from continuum.numerics.arrays import Array
 from continuum.simulation import Arrays
+
+
+class CompiledPolicy(NamedTuple):
+    """A policy in the form that lets a simulation take many steps in one compiled call.
+
+    Args:
+        function: A compiled function `(tables, herders, targets, time)`. It gives the same
+            velocities as the policy, to the last bit. It may decline a step by returning no rows,
+            and the policy's `velocities` is then called for that step.
+        tables: Arrays and numbers. The function may keep the policy's state in these arrays.
+        until: The form serves the steps that start before this time.
+    """
+
+    function: Callable[..., Array]
+    tables: tuple
+    until: float = math.inf
 
 
 class Policy(ABC):
@@ -29,6 +48,14 @@ class Policy(ABC):
         array([[2., 1.]])
     """
 
+    def __init_subclass__(cls, **options: Any) -> None:
+        """A class with `velocities` of its own must not be stepped by its parent's code."""
+        super().__init_subclass__(**options)
+        owners = (vars(parent) for parent in cls.__mro__)
+        nearest = next(own for own in owners if own.keys() & {"velocities", "compiled_form"})
+        if "compiled_form" not in nearest:
+            cls.compiled_form = Policy.compiled_form  # type: ignore[method-assign]
+
     @abstractmethod
     def velocities(self, herders: Array, targets: Array, time: float) -> Array:
         """The velocity uᵢ that each herder should have.
@@ -41,6 +68,23 @@ class Policy(ABC):
         Returns:
             Velocities (herders, 2), in length per time.
         """
+
+    def compiled_form(self, herders: Array, targets: Array, time: float) -> CompiledPolicy | None:
+        """The policy as compiled code, which is then called in place of `velocities`.
+
+        This is asked before each burst of steps. Bursts are cut anywhere, so asking must change
+        nothing that `velocities` would not change with the same arguments. Binding new `tables`
+        takes time, so return the same ones for as long as they serve.
+
+        Args:
+            herders: Positions (herders, 2) at the start of the burst.
+            targets: Positions (targets, 2) at the start of the burst.
+            time: The time then.
+
+        Returns:
+            The compiled form, or by default None, for one call of `velocities` at each step.
+        """
+        return None
 
     def get_state(self) -> Arrays:
         """All that the policy remembers from earlier calls; by default nothing.
