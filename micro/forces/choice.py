@@ -7,6 +7,7 @@ from continuum.numerics.arrays import Array
 from continuum.physics.kernels import Kernel
 from micro.forces.direct import DirectForces
 from micro.forces.mesh import MeshForces
+from micro.forces.ring import RingForces
 
 Forces = Callable[[Array, Array], Array]
 """(herders, targets) ↦ Σⱼ f(Tₖ − Hⱼ), of shape (targets, 2)."""
@@ -19,7 +20,7 @@ def default_forces(kernel: Kernel, box: Box, herders: int) -> Forces:
 
     Args:
         kernel: The push f of one herder.
-        box: The torus or floor.
+        box: The torus, floor or ring. A ring has one method of its own.
         herders: Their number.
 
     Returns:
@@ -31,6 +32,8 @@ def default_forces(kernel: Kernel, box: Box, herders: int) -> Forces:
         >>> round(float(forces([[0.0, 0.0]], [[0.5, 0.0]])[0, 0]), 3)
         0.368
     """
+    if box.dimensions == 1:
+        return RingForces(kernel, box)
     if kernel.rings is not None or (herders <= _FEW_HERDERS and box.longer <= 4 * box.shorter):
         return DirectForces(kernel, box)
     return MeshForces(kernel, box, herders)

@@ -109,10 +109,11 @@ def spread_on(points: Array, nx: int, ny: int, size: Array) -> Array:
         for j in range(stride):
             padded[nx + i, j] += padded[i, j]
             padded[_PAD + i, j] += padded[nx + _PAD + i, j]
-    for i in range(_PAD, nx + _PAD):
-        for j in range(_PAD):
-            padded[i, ny + j] += padded[i, j]
-            padded[i, _PAD + j] += padded[i, ny + _PAD + j]
+    for j in range(_PAD):
+        below, above = _PAD + (j - _PAD) % ny, _PAD + j % ny  # a ring has ny = 1
+        for i in range(_PAD, nx + _PAD):
+            padded[i, below] += padded[i, j]
+            padded[i, above] += padded[i, ny + _PAD + j]
     return padded[_PAD:-_PAD, _PAD:-_PAD]
 
 
@@ -125,8 +126,8 @@ def pad(field: Array) -> Array:
         row, source = out[i], field[(i - _PAD) % nx]
         for j in range(ny):
             row[j + _PAD] = source[j]
-        for j in range(_PAD):
-            row[j], row[ny + _PAD + j] = source[ny - _PAD + j], source[j]
+        for j in range(_PAD):  # outward, so that this serves a ring's single row too
+            row[_PAD - 1 - j], row[ny + _PAD + j] = row[ny + _PAD - 1 - j], row[_PAD + j]
     return out
 
 
