@@ -98,8 +98,9 @@ class AgentSimulation(FixedStepSimulation):
         ValueError: If `dt` is not positive, or `targets` has another shape.
 
     Example:
+        >>> import numpy as np
         >>> from continuum import Box, ExponentialKernel, TargetModel
-        >>> from micro import PointHerders, StandStill
+        >>> from micro import AgentSimulation, PointHerders, StandStill
         >>> box, model = Box(8, 6), TargetModel(ExponentialKernel(0.5), diffusion=0.0)
         >>> dog = PointHerders(StandStill(), box, [[0.0, 0.0]])
         >>> run = AgentSimulation(box, model, dog, [[0.1, 0.0]], np.random.default_rng(0))

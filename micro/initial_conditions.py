@@ -36,6 +36,8 @@ def lattice(box: Box, count: int) -> Array:
         Positions (count, 2).
 
     Example:
+        >>> from continuum import Box
+        >>> from micro import lattice
         >>> lattice(Box(4, 2), 2).tolist()
         [[-1.0, 0.0], [1.0, 0.0]]
     """

@@ -18,8 +18,9 @@ from coupling.density_estimate import mesh_for
 from herdflow.robotarium.experiment.records import write_record
 from herdflow.runtime.errors import warn
 from micro import lattice
+from micro.robots.hardware import Robots
 from micro.robots.placing import check_start
-from micro.robots.unicycle import Robots, separations
+from micro.robots.unicycle import separations
 
 _SOURCES = "main.py", "controller.py", "targets.py", "floor.py", "records.py"
 FILES = (*_SOURCES, "unicycle.py", "settings.py", "design.npy")

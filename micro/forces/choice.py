@@ -27,7 +27,8 @@ def default_forces(kernel: Kernel, box: Box, herders: int) -> Forces:
         A function from positions (herders, 2) and (targets, 2) to the push (targets, 2).
 
     Example:
-        >>> from continuum import ExponentialKernel
+        >>> from continuum import Box, ExponentialKernel
+        >>> from micro import default_forces
         >>> forces = default_forces(ExponentialKernel(0.5), Box(20, 20), herders=1)
         >>> round(float(forces([[0.0, 0.0]], [[0.5, 0.0]])[0, 0]), 3)
         0.368

@@ -31,7 +31,9 @@ class HeuristicPolicy(Policy):
             `gain` times its distance from the goal.
 
     Example:
+        >>> import numpy as np
         >>> from continuum import Box, Disc
+        >>> from micro import HeuristicPolicy
         >>> rule = HeuristicPolicy(Disc((0, 0), 1), Box(10, 10), sensing=3, gain=2, offset=0.5)
         >>> rule.velocities(np.array([[2.0, 0]]), np.array([[4.0, 0]]), 0.0).tolist()
         [[5.0, 0.0]]

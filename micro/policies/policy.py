@@ -41,6 +41,7 @@ class Policy(ABC):
 
     Example:
         >>> import numpy as np
+        >>> from micro import Policy
         >>> class ToTheFlock(Policy):
         ...     def velocities(self, herders, targets, time):
         ...         return targets.mean(0) - herders

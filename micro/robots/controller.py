@@ -13,7 +13,8 @@ from continuum.simulation import Arrays, SimulationError
 from micro.herders import NOT_FINITE, SteeredHerders, ask
 from micro.loops.points import as_points, limit_speed
 from micro.policies.policy import Policy
-from micro.robots.unicycle import Robots, SafetyFilter, drive, separations
+from micro.robots.hardware import Robots
+from micro.robots.unicycle import SafetyFilter, drive, separations
 
 
 def solve_with_daqp(cost: Array, linear: Array, rows: Array, bound: Array) -> Array | None:
@@ -55,7 +56,8 @@ class RobotController:
         center: Where the middle of the box is, (x, y), in the coordinates that `commands` takes.
 
     Example:
-        >>> from micro import StandStill
+        >>> from continuum import Box
+        >>> from micro import RobotController, StandStill
         >>> controller = RobotController(StandStill(), Box(2, 2))
         >>> controller.commands([[0.5, 0.0, 1.57]]).tolist()
         [[0.0, 0.0]]

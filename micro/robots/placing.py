@@ -4,7 +4,8 @@ import numpy as np
 
 from continuum.domain.box import Box
 from continuum.numerics.arrays import Array
-from micro.robots.unicycle import Robots, separations
+from micro.robots.hardware import Robots
+from micro.robots.unicycle import separations
 
 
 def capacity(robots: Robots) -> int:

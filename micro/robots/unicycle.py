@@ -5,8 +5,8 @@ needs only NumPy, since a Robotarium experiment carries a copy of it.
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass
 from functools import lru_cache
+from typing import Any
 
 import numpy as np
 
@@ -20,36 +20,6 @@ _WHEEL_MARGIN = 1 - 1e-6
 _CUSHION = 0.03  # steering keeps this share of the safety distance clear of the barriers
 _SLACK = 1e-6  # metres
 _NORMALS = np.array([1, 1j, -1, -1j])  # outward normals; here x + iy stands for the vector (x, y)
-
-
-@dataclass(frozen=True)
-class Robots:
-    """An arena about the origin, and the robots in it. The defaults are the Robotarium's.
-
-    Args:
-        arena: Its width and height, in metres.
-        diameter: Of a robot, in metres.
-        max_speed: The top speed v, in m/s.
-        max_turn_rate: The top rate of turning ω, in rad/s. Each wheel has a limit, so
-            `|v|/max_speed + |ω|/max_turn_rate ≤ 1`.
-        period: Seconds between commands.
-        lookahead: How far ahead of the axle the steered point lies, in metres.
-        collision_distance: Robots collide if their axle centres, or their fronts, are this near.
-        collision_offset: How far ahead of the axle the front lies, in metres.
-        safety_distance: How far apart the barriers keep those points, in metres.
-        barrier_rate: A gap to that distance, or to a wall, closes no faster than exp(−rate·t).
-    """
-
-    arena: tuple[float, float] = (3.2, 2.0)
-    diameter: float = 0.11
-    max_speed: float = 0.2
-    max_turn_rate: float = 3.636
-    period: float = 0.033
-    lookahead: float = 0.05
-    collision_distance: float = 0.135
-    collision_offset: float = 0.025
-    safety_distance: float = 0.15
-    barrier_rate: float = 3.0
 
 
 def drive(poses: np.ndarray, commands: np.ndarray, dt: float) -> np.ndarray:
@@ -103,10 +73,10 @@ class SafetyFilter:
     One quadratic program over all wheel speeds holds the wheel limits and the barriers together,
     so nothing has to be clipped afterwards. If it fails, all robots stop for that period, and
     `failures` counts it. Wheel speeds are rows (left, right), as shares of their limit.
-    `walls` inside the arena take the place of its own.
+    `robots` has the fields of `Robots`, and `walls` inside the arena take the place of its own.
     """
 
-    def __init__(self, robots: Robots, solve: Solver, walls: NearWalls | None = None) -> None:
+    def __init__(self, robots: Any, solve: Solver, walls: NearWalls | None = None) -> None:
         self.robots, self._solve, self._walls, self.failures = robots, solve, walls, 0
         speed, turn = robots.max_speed / 2, robots.max_turn_rate / 2
         self._from_wheels = _WHEEL_MARGIN * np.array([[speed, speed], [-turn, turn]])

@@ -3,12 +3,13 @@
 Densities are arrays [ix, iy] at the cell centres of a periodic box about the origin.
 """
 
+from types import SimpleNamespace
 from typing import Any
 
 import cvxopt
 import numpy as np
 from scipy.interpolate import BSpline
-from unicycle import Robots, SafetyFilter
+from unicycle import SafetyFilter
 
 _OPTIONS = {"show_progress": False, "abstol": 1e-10, "reltol": 0.0, "maxiters": 40}
 _ORDER = 8
@@ -71,7 +72,7 @@ class Controller:
     """
 
     def __init__(self, settings: dict[str, Any], design: dict[str, np.ndarray]) -> None:
-        self.robots = Robots(**settings["robots"])
+        self.robots = SimpleNamespace(**settings["robots"])
         self._filter = SafetyFilter(self.robots, solve_with_cvxopt)
         self._control, self._mass = settings["control"], settings["herder_mass"]
         self._herders = design["desired_herder_density"]
