@@ -54,6 +54,7 @@ class Table:
     # The columns of x and y, where the format settles them, and what to tell the user of that.
     axes: Sequence[int] = ()
     note = ""
+    crs: str | None = None  # of x and y, where the format states one
 
     def __init__(self, name: str, labels: list[str], count: int) -> None:
         self.name, self.labels, self.count = name, labels, count
