@@ -169,6 +169,15 @@ def path(value: Any) -> tuple[tuple[float, ...], ...]:
     return rows
 
 
+def crs(value: Any) -> str:
+    """Only its form. Whether PROJ knows it is seen when it is used."""
+    if type(value) is int:
+        return f"EPSG:{value}"
+    if not isinstance(value, str) or not value.strip() or "\0" in value:
+        raise ValueError('a coordinate system in metres, such as "EPSG:32632", or "none"')
+    return "none" if value.lower() == "none" else value
+
+
 def is_wkt(text: str) -> bool:
     """Whether it is meant as WKT, unlike the name of a file such as "polygon (2).wkt"."""
     return bool(_WKT.match(text)) and not re.search(r"\.[A-Za-z]\w*$", text[-20:])
