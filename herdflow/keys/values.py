@@ -1,5 +1,6 @@
 """The kinds of value that keys take. Each reader returns the value, or says what would be right."""
 
+import datetime
 import difflib
 import itertools
 import math
@@ -13,6 +14,7 @@ _FACTOR = r"(?:pi|π|(?:\d+\.?\d*|\.\d+)(?:e[-+]?\d+)?)"
 _PRODUCT = re.compile(rf"\s*[-+]?\s*{_FACTOR}(?:\s*[*/]\s*{_FACTOR})*\s*", re.IGNORECASE | re.ASCII)
 _WKT = re.compile(r"\s*(SRID=\d+;\s*)?[A-Z]+(\s+[ZM]+)?(\s*\(|\s+EMPTY\s*$)", re.IGNORECASE)
 
+ROLES = "trial", "time", "id", "x", "y", "lon", "lat"
 SHAPE = (
     "a polygon [[x, y], ...], a disc {center = [x, y], radius = r}, WKT, a file, or a list of these"
 )
@@ -189,7 +191,21 @@ def column(value: Any) -> str | int:
     return value
 
 
+def columns(value: Any) -> tuple[str | int, ...] | dict[str, str | int]:
+    """[x, y], or a table that gives the column for any of `ROLES`."""
+    if not isinstance(value, dict):
+        return tuple(pair(column)(value))
+    for role in value:
+        if role not in ROLES:
+            raise ValueError(f"a table with the keys {listing(ROLES)}{nearest(str(role), ROLES)}")
+    if set(value) & {"x", "y", "lon", "lat"} not in (set(), {"x", "y"}, {"lon", "lat"}):
+        raise ValueError("a table with both x and y, or both lon and lat, or none of them")
+    return {role: column(given) for role, given in value.items()}
+
+
 def frame(value: Any) -> str | float:
+    if isinstance(value, datetime.date | datetime.time):
+        return value.isoformat()
     if isinstance(value, bool) or not (value == str(value) != "" or as_number(value) is not None):
         raise ValueError('a number or a time as the file has it, or "all"')
     return value
