@@ -19,6 +19,7 @@ from herdflow.keys.table import (
 )
 from herdflow.laws import LAWS
 from herdflow.scenario.levels import LEVELS
+from micro.robots.hardware import Robots
 
 MAX_AGENTS = 10**7
 MAX_CELLS = 4096
@@ -205,16 +206,22 @@ class ActualKeys(Table):
 class RobotsKeys(Table):
     """for run.level = "robots"; the defaults are the Robotarium's"""
 
-    arena: Sides = key([3.2, 2.0], "width and height in metres; between walls, the box")
-    diameter: Length = key(0.11, "of a robot")
-    max_speed: Moderate = key(0.2, "in m/s, straight ahead")
-    max_turn_rate: Moderate = key(3.636, "in rad/s, on the spot")
-    period: Positive = key(0.033, "in seconds; at this level it replaces run.dt")
-    lookahead: Length = key(0.05, "the steered point lies this far ahead of the axle")
-    collision_distance: Length = key(0.135, "two centres nearer than this have collided")
-    collision_offset: NotNegative = key(0.025, "and so have points this far ahead of them")
-    safety_distance: Length = key(0.15, "what the barriers keep, and the default control.spacing")
-    barrier_rate: Moderate = key(3.0, "a gap closes no faster than exp(-rate t)")
+    arena: Sides = key(list(Robots.arena), "width and height in metres; between walls, the box")
+    diameter: Length = key(Robots.diameter, "of a robot")
+    max_speed: Moderate = key(Robots.max_speed, "in m/s, straight ahead")
+    max_turn_rate: Moderate = key(Robots.max_turn_rate, "in rad/s, on the spot")
+    period: Positive = key(Robots.period, "in seconds; at this level it replaces run.dt")
+    lookahead: Length = key(Robots.lookahead, "the steered point lies this far ahead of the axle")
+    collision_distance: Length = key(
+        Robots.collision_distance, "two centres nearer than this have collided"
+    )
+    collision_offset: NotNegative = key(
+        Robots.collision_offset, "and so have points this far ahead of them"
+    )
+    safety_distance: Length = key(
+        Robots.safety_distance, "what the barriers keep, and the default control.spacing"
+    )
+    barrier_rate: Moderate = key(Robots.barrier_rate, "a gap closes no faster than exp(-rate t)")
 
 
 class RunKeys(Table):

@@ -182,7 +182,7 @@ class Folder:
 
     def save_job(self, kind: str, **details: Any) -> None:
         """From here on the work can be resumed."""
-        job = {"format_version": FORMAT_VERSION, "kind": kind, "own": "", **details}
+        job = {"format_version": FORMAT_VERSION, "kind": kind, "own": "", "readers": 2, **details}
         write_text(self.work / _JOB, json.dumps(job))
 
     def read_job(self) -> dict[str, Any]:

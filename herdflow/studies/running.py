@@ -39,7 +39,7 @@ def frames(
     for index in range(first, len(times)):
         now = times[index]
         with np.errstate(all="ignore"):
-            while simulation.step(now):
+            while simulation.advance(now):
                 between_steps()
             frame = simulation.frame(now)
             measured = metrics(frame, now)

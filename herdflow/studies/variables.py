@@ -24,6 +24,7 @@ _FRAMES = {
     "target_density": ("y x", "density of the targets"),
     "herder_position": ("herder axis", "position of each herder"),
     "target_position": ("target axis", "position of each target"),
+    "target_velocity": ("target axis", "velocity of each target"),
     "herder_heading": ("herder", "heading of each robot"),
     "min_distance": ("", "least distance between two robots so far"),
     "qp_failures": ("", "periods so far in which all robots were stopped for safety"),
