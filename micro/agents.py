@@ -1,92 +1,58 @@
-"""The system agent by agent, in fixed steps."""
+"""The system agent by agent."""
 
 import json
 import math
-from abc import abstractmethod
+from functools import cached_property
+from time import perf_counter
+from typing import Any
 
 import numpy as np
 
 from continuum.domain.box import Box
 from continuum.numerics.arrays import Array
-from continuum.numerics.compiling import compiled
 from continuum.physics.model import TargetModel
-from continuum.simulation import Arrays, Simulation, SimulationError
+from continuum.simulation import Arrays, SimulationError
+from micro.bursts import (
+    DONE,
+    FORCES_DECLINED,
+    HERDER_NOT_FINITE,
+    TARGET_NOT_FINITE,
+    System,
+    bind_forces,
+    bind_mover,
+    bind_policy,
+    take_steps,
+)
 from micro.forces.choice import Forces, default_forces
-from micro.herders import Herders
+from micro.herders import NOT_FINITE, Herders, PointHerders
+from micro.loops.noise import fill_normal, stream_of
 from micro.loops.points import as_points
-from micro.loops.threads import each_on
+from micro.loops.threads import MIN_PARALLEL, each_on
+from micro.policies.policy import CompiledPolicy, Policy
+from micro.stepping import FixedStepSimulation
+from micro.targets import free_velocities, mean_velocities, motion_of
 
-_ROUNDING = 1e-6  # of a step
-
-
-class FixedStepSimulation(Simulation):
-    """Steps fall on multiples of `dt`, whatever is saved, so that saving never changes a run.
-
-    A frame between two steps comes from a shorter step, which is then taken back.
-    """
-
-    def __init__(self, herders: Herders, dt: float) -> None:
-        if not dt > 0:
-            raise ValueError(f"the step must be positive, not {dt}")
-        self.herders, self.dt, self.steps = herders, float(dt), 0
-
-    @abstractmethod
-    def _advance(self, dt: float) -> None:
-        """Move everything by a step of this length."""
-
-    def step(self, until: float) -> bool:
-        """Take one step of `dt`, unless it would end after `until`.
-
-        Args:
-            until: The time not to pass.
-
-        Returns:
-            Whether a step was taken.
-
-        Raises:
-            SimulationError: If a position or velocity is not finite.
-        """
-        if self.steps + 1 > until / self.dt + _ROUNDING:
-            return False
-        self._advance(self.dt)
-        self.steps += 1
-        self.time = self.steps * self.dt
-        return True
-
-    def frame(self, time: float) -> Arrays:
-        """Advance to a time and observe.
-
-        Args:
-            time: Any time from the present on. It need not be a multiple of `dt`.
-
-        Returns:
-            What `observe` gives at exactly that time.
-        """
-        frame = super().frame(time)
-        if time - self.time > _ROUNDING * self.dt:
-            state = self.get_state()
-            self._advance(time - self.time)
-            frame = self.observe()
-            self.set_state(state)
-        return frame
-
-    def get_state(self) -> Arrays:
-        return self.herders.get_state() | {"steps": np.array(self.steps)}
-
-    def set_state(self, state: Arrays) -> None:
-        self.herders.set_state(state)
-        self.steps = int(state["steps"])
-        self.time = self.steps * self.dt
+_BURST_SECONDS = 0.02
+_STEPS_AFTER_DECLINE = 16  # taken singly, since forces that were too weak once tend to stay so
+_CAUSES = {
+    HERDER_NOT_FINITE: NOT_FINITE,
+    TARGET_NOT_FINITE: (
+        "a target's position is not finite; the push, drift or diffusion is too large"
+    ),
+}
 
 
 class AgentSimulation(FixedStepSimulation):
     """`dTₖ = (α Σⱼ f(Tₖ − Hⱼ) + drift) dt + √(2D) dBₖ` by Euler–Maruyama, with α = 1/(Nᴴ + Nᵀ).
 
-    A flock adds the like sum over the other targets. Walls reflect them.
+    A flock adds the like sum over the other targets, and a top speed cuts the length of the
+    bracket, F. Targets with a relaxation time τ have a velocity, `dT = V dt` with
+    `τ dV = (F − V) dt + √(2D) dB`, which starts as that of a free target. Walls reflect T and V.
 
     Args:
         box: The torus or floor on which the targets move.
-        model: What they obey: the kernel f, the diffusion D, the drift and the flock.
+        model: What they obey: the kernel f, the diffusion D, the drift, the flock, τ and the top
+            speed.
         herders: The bodies that push them, such as `PointHerders`.
         targets: Where they start, (targets, 2).
         rng: The source of their noise.
@@ -120,22 +86,24 @@ class AgentSimulation(FixedStepSimulation):
     ) -> None:
         super().__init__(herders, dt)
         self.targets = as_points(box.wrap(targets))
-        self._box, self._model, self._rng = box, model, rng
+        self._box, self._rng = box, rng
         self._forces = forces or default_forces(model.kernel, box, len(herders.positions))
         # Targets gather, so they need the mesh of a larger number that is spread out.
         self._flock = model.flock and default_forces(model.flock, box, 3 * len(targets) // 2)
-        self._alpha = 1 / (len(herders.positions) + len(targets))
-        self._drift = np.array(model.drift, dtype=float)
+        self._motion = motion_of(model, len(herders.positions) + len(targets))
+        self.velocities = free_velocities(self._motion, len(targets), rng)
+        """V of each target, (targets, 2). Without inertia it has no rows."""
+        self._burst_length, self._single_steps = 1, 0
+        self._form: CompiledPolicy | None = None
 
     def _advance(self, dt: float) -> None:
         push, noise = each_on(dt, self._push_and_move_herders, self._draw_noise, len(self.targets))
-        spread = math.sqrt(2 * self._model.diffusion / dt)
-        _to_velocities(noise, spread, push, self._alpha, self._drift)
-        moved, finite = self._box.move(self.targets, noise, dt)
+        velocities = self.velocities.copy()
+        mean = mean_velocities(self._motion, as_points(push), velocities, noise, dt)
+        moved, finite = self._box.move(self.targets, mean, dt, mirrored=velocities)
         if not finite:
-            cause = "a target's position is not finite; the push, drift or diffusion is too large"
-            raise SimulationError(self.time, cause)
-        self.targets = moved
+            raise SimulationError(self.time, _CAUSES[TARGET_NOT_FINITE])
+        self.targets, self.velocities = moved, velocities
 
     def _push_and_move_herders(self, dt: float) -> Array:
         """The herders move first, since that leaves a core free to draw the noise."""
@@ -145,15 +113,108 @@ class AgentSimulation(FixedStepSimulation):
         return push + self._flock(self.targets, self.targets) if self._flock else push
 
     def _draw_noise(self, dt: float) -> Array:
-        return self._rng.standard_normal(self.targets.shape)
+        noise = np.empty((len(self.targets) + len(self.velocities), 2))
+        fill_normal(stream_of(self._rng), noise)
+        return noise
+
+    def step(self, until: float) -> bool:
+        """Take one step of `dt`, unless it would end after `until`.
+
+        Args:
+            until: The time not to pass.
+
+        Returns:
+            Whether a step was taken.
+
+        Raises:
+            SimulationError: If a position or velocity is not finite.
+        """
+        return self._burst(until, 1) or super().step(until)
+
+    def advance(self, until: float) -> bool:
+        """Take the steps toward a time that fit in about 20 ms, and at least one.
+
+        The run is the same as by `step`. It is faster if the policy has a compiled form.
+
+        Args:
+            until: The time not to pass.
+
+        Returns:
+            Whether any step was taken.
+
+        Raises:
+            SimulationError: If a position or velocity is not finite.
+        """
+        began, first = perf_counter(), self.steps
+        is_done = self._burst(until, self._burst_length)
+        if self.steps > first:
+            seconds = (perf_counter() - began + 1e-6) / (self.steps - first)
+            self._burst_length = math.ceil(_BURST_SECONDS / seconds)
+        return is_done or super().step(until)
+
+    @cached_property
+    def system(self) -> System | None:
+        """What `take_steps` needs, or None where the herders or forces have no compiled form."""
+        herders, targets = self.herders, len(self.targets)
+        if type(herders) is not PointHerders or len(herders.positions) + targets >= MIN_PARALLEL:
+            return None
+        forces = bind_forces(self._forces, len(herders.positions), targets)
+        flock = bind_forces(self._flock, targets, targets) if self._flock else None
+        if not forces or (self._flock and not flock):
+            return None
+        movers = bind_mover(herders.box), bind_mover(self._box)
+        return System(forces, flock, *movers, herders.max_speed, self._motion)
+
+    def _burst(self, until: float, most: int) -> bool:
+        """Take up to so many steps in one compiled call. False leaves the next to `_advance`."""
+        last = int(min(self.steps + most, max(self._steps_to(until), 0)))
+        self._single_steps -= 1
+        if last <= self.steps or self._single_steps >= 0 or not (system := self.system):
+            return False
+        if not (form := self._compiled_policy()):
+            return False
+        while (last - 1) * self.dt >= form.until:  # the last step must start before that
+            last = min(last - 1, math.ceil(form.until / self.dt) + 1)
+        herders, targets = as_points(self.herders.positions).copy(), as_points(self.targets).copy()
+        velocities, stream = self.velocities.copy(), stream_of(self._rng)
+        self.steps, end = take_steps(
+            system, self._routine, herders, targets, velocities, stream, self.steps, last, self.dt
+        )
+        self.herders.positions, self.targets, self.velocities = herders, targets, velocities
+        self.time = self.steps * self.dt
+        if end in _CAUSES:
+            raise SimulationError(self.time, _CAUSES[end])
+        self._single_steps = _STEPS_AFTER_DECLINE if end == FORCES_DECLINED else 0
+        return end == DONE
+
+    def _compiled_policy(self) -> CompiledPolicy | None:
+        """The policy's form for the next step, if it has one. `_routine` is then bound to it."""
+        policy, bound = getattr(self.herders, "policy", None), self._form
+        if not isinstance(policy, Policy):
+            return None
+        form = policy.compiled_form(self.herders.positions, self.targets, self.time)
+        if not form or not self.time < form.until:
+            return None
+        if not (bound and bound.function is form.function and bound.tables is form.tables):
+            self._routine, self._form = bind_policy(form), form
+        return form
+
+    def __getstate__(self) -> dict[str, Any]:
+        """Addresses of compiled code mean nothing in another process."""
+        kept = {name: x for name, x in vars(self).items() if name not in ("system", "_routine")}
+        return kept | {"_form": None}
 
     def observe(self) -> Arrays:
         """What a frame shows.
 
         Returns:
-            Copies of `target_position` (targets, 2), and of what the herders show.
+            Copies of `target_position` (targets, 2), with inertia of `target_velocity`, and of what
+            the herders show.
         """
-        return self.herders.observe() | {"target_position": self.targets.copy()}
+        frame = self.herders.observe() | {"target_position": self.targets.copy()}
+        if self._motion.relaxation_time:
+            frame["target_velocity"] = self.velocities.copy()
+        return frame
 
     def get_state(self) -> Arrays:
         """All that is needed to continue the run to the last bit.
@@ -168,16 +229,13 @@ class AgentSimulation(FixedStepSimulation):
         """Go back to a state, of this simulation or an equally built one.
 
         Args:
-            state: What `get_state` returned.
+            state: What `get_state` returned. If it lacks the targets' velocities, they are drawn
+                as at the start.
         """
         super().set_state(state)
         self.targets = state["target_position"].copy()
         self._rng.bit_generator.state = json.loads(str(state["generator"]))
-
-
-@compiled
-def _to_velocities(noise: Array, spread: float, push: Array, alpha: float, drift: Array) -> None:
-    """Turn standard normal noise into each target's mean velocity over the step."""
-    for k in range(len(noise)):
-        for axis in range(2):
-            noise[k, axis] = spread * noise[k, axis] + alpha * push[k, axis] + drift[axis]
+        if self._motion.relaxation_time and "target_velocity" in state:
+            self.velocities = as_points(state["target_velocity"]).copy()
+        else:
+            self.velocities = free_velocities(self._motion, len(self.targets), self._rng)

@@ -88,7 +88,7 @@ class PointHerders(SteeredHerders):
         if max_speed is not None and not max_speed > 0:
             raise ValueError(f"max_speed must be positive, not {max_speed}")
         super().__init__(policy)
-        self._box, self._max_speed = box.for_herders, max_speed
+        self.box, self.max_speed = box.for_herders, float(max_speed or np.inf)
         self.positions = as_points(box.wrap(positions))
 
     def move(self, targets: Array, time: float, dt: float) -> None:
@@ -103,10 +103,8 @@ class PointHerders(SteeredHerders):
             SimulationError: If the policy gives a velocity that is not finite.
             ValueError: If it gives another number of velocities than there are herders.
         """
-        velocities = ask(self.policy, self.positions, targets, time)
-        if self._max_speed is not None:
-            velocities = limit_speed(velocities, self._max_speed)
-        moved, finite = self._box.move(self.positions, velocities, dt, slide=True)
+        velocities = limit_speed(ask(self.policy, self.positions, targets, time), self.max_speed)
+        moved, finite = self.box.move(self.positions, velocities, dt, slide=True)
         if not finite:
             raise SimulationError(time, NOT_FINITE)
         self.positions = moved

@@ -1,19 +1,30 @@
 """Whether forces from a fast method can be trusted to 1e-3 of their root mean square."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from continuum.domain.box import Box
 from continuum.numerics.arrays import Array
+from continuum.numerics.compiling import compiled
 from continuum.physics.kernels import Kernel
+
+CompiledForces = tuple[Callable[..., Array], tuple]
+"""A compiled function (tables, herders, targets), and its tables. It gives the forces, or no rows
+where they might be out of tolerance and Python has to look further."""
 
 _GOLDEN = (5**0.5 - 1) / 2
 
 
+@compiled
 def exceeds_tolerance(forces: Array, error: float) -> bool:
     """Whether an absolute error is more than 1e-3 of the forces' root mean square."""
-    # On a long array vdot wakes BLAS's threads, which then spin in the way of ours.
-    squares = np.vdot(forces, forces) if len(forces) < 5000 else np.einsum("ij,ij", forces, forces)
-    return bool(squares < 1e6 * error * error * len(forces))
+    squares, least = 0.0, 1e6 * error * error * len(forces)
+    for k in range(len(forces)):
+        squares += forces[k, 0] * forces[k, 0] + forces[k, 1] * forces[k, 1]
+        if not squares < least:
+            return False
+    return squares < least
 
 
 class SpotCheck:

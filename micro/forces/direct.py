@@ -1,6 +1,7 @@
 """Forces by the direct sum over pairs."""
 
 import math
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -8,14 +9,27 @@ from continuum.domain.box import Box
 from continuum.numerics.arrays import Array
 from continuum.numerics.compiling import compiled, inlined
 from continuum.physics.kernels import Kernel
-from micro.forces.checking import exceeds_tolerance
-from micro.forces.pairs import nearest_images, tabulate
+from micro.forces.checking import CompiledForces, exceeds_tolerance
+from micro.forces.pairs import cell_of, push_over_distance, tabulate
 from micro.forces.precise_sum import PreciseForces
 from micro.forces.splitting import Blended
 from micro.loops.points import as_points
-from micro.loops.simd import lane, load
-from micro.loops.threads import in_slices
+from micro.loops.simd import (
+    LANES,
+    absolute,
+    gather_two_rows,
+    lane,
+    load,
+    repeat,
+    rint,
+    single,
+    where_less,
+)
+from micro.loops.threads import MIN_PARALLEL, in_slices
 
+_PAIRS_TO_AN_AGENT = 40  # that take as long as an agent does on a mesh
+_FEW_HERDERS = 100  # up to whom tables beat cell lists, however short the kernel
+_CHUNK = 256  # herders whose push is added up in single precision
 _TRUNCATION = 1e-10  # of the peak: what a push loses by being tabulated, and ended at its reach
 
 
@@ -34,14 +48,14 @@ class DirectForces:
     def __init__(self, kernel: Kernel, box: Box) -> None:
         kernel, box = box.for_pairs(kernel)
         reach, last = kernel.reach, max(kernel.profile.breaks, default=0.0)
-        is_short = reach / 2 <= last < 0.1 * math.sqrt(box.area)
+        self._is_short = reach / 2 <= last < 0.1 * math.sqrt(box.area)
         self._precise = PreciseForces(kernel, box)
         self._tables, self._inner = None, None
-        if not (kernel.profile.jumps or last > box.shorter / 2 or is_short):
-            self._tables = _Tables(kernel, box)
+        if not (kernel.profile.jumps or last > box.shorter / 2):
+            self._tables = _tabulate(kernel, box)
         elif reach > 2 * last:
             self._inner = PreciseForces(Blended(kernel, last, inner=True), box)
-            self._tables = _Tables(Blended(kernel, last, inner=False), box)
+            self._tables = _tabulate(Blended(kernel, last, inner=False), box)
         # A push this long is nowhere faint. Forces are small only where the herders' pushes cancel.
         self._is_long = reach > 10 * box.longer
 
@@ -56,39 +70,63 @@ class DirectForces:
             Σⱼ f(Tₖ − Hⱼ), of shape (targets, 2).
         """
         herders, targets = as_points(herders), as_points(targets)
-        if self._tables is None:
+        tables, pairs = self._tables_for(len(herders)), len(herders) * len(targets)
+        if tables is None:
             return self._precise(herders, targets)
-        out = self._tables(herders, targets)
+        out, unchecked = np.empty(targets.shape), tables._replace(error=0.0)
+
+        def fill(start: int, stop: int) -> None:
+            out[start:stop] = _sum_pairs(unchecked, herders, targets[start:stop])
+
+        in_slices(fill, len(targets), work=pairs // _PAIRS_TO_AN_AGENT)
         if self._inner is not None:
             out += self._inner(herders, targets)
-        may_correct = not self._is_long or self._precise.is_cheap(len(herders) * len(targets))
-        if may_correct and exceeds_tolerance(out, self._tables.error * len(herders)):
+        may_correct = not self._is_long or self._precise.is_cheap(pairs)
+        if may_correct and exceeds_tolerance(out, tables.error * len(herders)):
             return self._precise.correct(out, herders, targets)
         return out
 
+    def compiled_form(self, herders: int, targets: int) -> CompiledForces | None:
+        """The same sum for compiled code.
 
-class _Tables:
+        Args:
+            herders: Their number.
+            targets: Their number.
+
+        Returns:
+            A function and its tables, or None if the sum needs cell lists or several threads.
+        """
+        tables = self._tables_for(herders)
+        is_small = herders * targets // _PAIRS_TO_AN_AGENT < MIN_PARALLEL
+        return (_sum_pairs, tables) if tables and is_small and self._inner is None else None
+
+    def _tables_for(self, herders: int) -> "_Tables | None":
+        return None if self._is_short and herders > _FEW_HERDERS else self._tables
+
+
+class _Tables(NamedTuple):
     """The nearest image holds the cusp, and is looked up by distance. The other images add up to
     a smooth field, which is tabulated on one quadrant of the box."""
 
-    def __init__(self, kernel: Kernel, box: Box) -> None:
-        self._box, self._end = box, float(min(kernel.reach, 0.501 * math.hypot(*box.size)))
-        self._table = tabulate(kernel, self._end)
-        images_matter = kernel.rings != 0 and kernel.reach > box.shorter / 2
-        self._far = _tabulate_far(kernel, box) if images_matter else None
-        self.error = _TRUNCATION * float(abs(self._table).max())  # of one herder's push
-        if self._far is not None:
-            self.error += _table_error(self._far, kernel, box)
+    near: Array
+    rows_per_length: float
+    far: Array  # empty if no other image is felt
+    size: tuple[float, ...]
+    error: float  # of one herder's push
 
-    def __call__(self, herders: Array, targets: Array) -> Array:
-        out, work = np.empty(targets.shape), len(herders) * len(targets) // 20
-        tables = self._table, self._end, self._far, self._box.size
-        in_slices(_sum_tables, len(targets), *tables, herders, targets, out, work=work)
-        return out
+
+def _tabulate(kernel: Kernel, box: Box) -> _Tables:
+    end = float(min(kernel.reach, 0.501 * math.hypot(*box.size)))
+    near, far = tabulate(kernel, end), np.empty((0, 0, 2), np.float32)
+    error = _TRUNCATION * float(abs(near).max())
+    if kernel.rings != 0 and kernel.reach > box.shorter / 2:
+        far = _tabulate_far(kernel, box)
+        error += _table_error(far, kernel, box)
+    return _Tables(near, (len(near) - 1) / end, far, tuple(box.size.tolist()), error)
 
 
 def _tabulate_far(kernel: Kernel, box: Box) -> Array:
-    """[x, y, axis] in single precision, with a spare row along x that vectors may read into."""
+    """[x, y, axis] in single precision."""
     from scipy.interpolate import RectBivariateSpline
 
     def nodes(across: int) -> list[Array]:
@@ -99,57 +137,57 @@ def _tabulate_far(kernel: Kernel, box: Box) -> Array:
     coarse = kernel.far_force(np.stack(np.meshgrid(x, y, indexing="ij"), -1), box)
     splines = (RectBivariateSpline(x, y, coarse[..., axis], kx=5, ky=5) for axis in (0, 1))
     table = np.stack([spline(*nodes(256)) for spline in splines], -1)
-    return np.concatenate([table, table[-1:]], dtype=np.float32)
+    return table.astype(np.float32)
 
 
 def _table_error(table: Array, kernel: Kernel, box: Box) -> float:
     """The largest error on a lattice of cell centres, where interpolation is at its worst."""
-    cells = np.array(table.shape[:2]) - (2, 1)
+    cells = np.array(table.shape[:2]) - 1
     probes = np.stack(np.meshgrid(*(np.linspace(0, n - 1, 12).round() for n in cells)), -1)
     points = ((probes + 0.5) / cells * box.size / 2).reshape(-1, 2)
-    found, nothing = np.empty(points.shape), np.zeros((2, 2), np.float32)
-    _sum_tables(0, len(points), nothing, 1.0, table, box.size, np.zeros((1, 2)), points, found)
+    only_far = _Tables(np.zeros((2, 2), np.float32), 1.0, table, tuple(box.size.tolist()), 0.0)
+    found = _sum_pairs(only_far, np.zeros((1, 2)), points)
     return float(abs(found - kernel.far_force(points, box)).max())
 
 
 @compiled
-def _sum_tables(
-    start: int,
-    stop: int,
-    near: Array,
-    end: float,
-    far: Array | None,
-    size: Array,
-    herders: Array,
-    targets: Array,
-    out: Array,
-) -> None:
-    nearest_images(near, end, size, herders, targets[start:stop], out[start:stop])
-    if far is not None:
-        _add_far(far, size, herders, targets[start:stop], out[start:stop])
+def _sum_pairs(tables: _Tables, herders: Array, targets: Array) -> Array:
+    """For eight targets at a time. Offsets are in turns round the box."""
+    near, scale, far, (width, height), error = tables
+    out, block = np.zeros(targets.shape), np.zeros((2, LANES))
+    per_x, per_y = 1 / width, 1 / height
+    for at in range(0, len(targets), LANES):
+        count = min(LANES, len(targets) - at)
+        for k in range(count):
+            block[0, k], block[1, k] = targets[at + k, 0] * per_x, targets[at + k, 1] * per_y
+        x, y = load(block, 0), load(block, LANES)
+        for first in range(0, len(herders), _CHUNK):
+            fx = fy = single(repeat(0.0))
+            for h in range(first, min(first + _CHUNK, len(herders))):
+                u, v = x - herders[h, 0] * per_x, y - herders[h, 1] * per_y
+                turn_x, turn_y = single(u - rint(u)), single(v - rint(v))
+                dx, dy = turn_x * (scale * width), turn_y * (scale * height)
+                weight = push_over_distance(dx, dy, near)
+                fx, fy = fx + weight * dx, fy + weight * dy
+                if len(far):
+                    far_x, far_y = _far_push(far, turn_x, turn_y)
+                    fx, fy = fx + far_x, fy + far_y
+            for k in range(count):
+                out[at + k, 0] += lane(fx, k)
+                out[at + k, 1] += lane(fy, k)
+    return out[:0] if exceeds_tolerance(out, error * len(herders)) else out
 
 
 @inlined
-def _add_far(table: Array, size: Array, herders: Array, targets: Array, out: Array) -> None:
-    """Bilinear interpolation. Finding the cells in a pass of its own lets that be vectorised."""
-    count, stride = len(targets), 2 * table.shape[1]
-    places, cells = np.empty((2, count)), np.empty((2, count), np.int32)
-    past, signs = np.empty((2, count), np.float32), np.empty((2, count), np.float32)
-    for k in range(count):
-        places[0, k], places[1, k] = targets[k, 0] / size[0], targets[k, 1] / size[1]
-    for h in range(len(herders)):
-        for axis in range(2):
-            own, last = herders[h, axis] / size[axis], np.float32(table.shape[axis] - 2 + axis)
-            for k in range(count):
-                way = np.float32(np.rint(own - places[axis, k]) - (own - places[axis, k]))
-                position = (last + last) * abs(way)
-                cell = np.int32(position if position < last else last - np.float32(1))
-                cells[axis, k], past[axis, k] = cell, position - np.float32(cell)
-                signs[axis, k] = np.float32(1) if way >= 0 else np.float32(-1)
-        for k in range(count):
-            corner = cells[0, k] * stride + 2 * cells[1, k]
-            row = load(table, corner)
-            row = row + (load(table, corner + stride) - row) * past[0, k]
-            for axis in range(2):
-                low, high = lane(row, axis), lane(row, 2 + axis)
-                out[k, axis] += signs[axis, k] * (low + past[1, k] * (high - low))
+def _far_push(table: Array, turn_x: Any, turn_y: Any) -> tuple:
+    """Bilinear interpolation. A component is odd along its own axis, and even along the other."""
+    nx, ny, _ = table.shape
+    i, past_x = cell_of(absolute(turn_x) * (2 * (nx - 1)), nx - 1)
+    j, past_y = cell_of(absolute(turn_y) * (2 * (ny - 1)), ny - 1)
+    corner = i * ny + j
+    x00, y00, x01, y01 = gather_two_rows(table, corner)
+    x0, y0 = x00 + (x01 - x00) * past_y, y00 + (y01 - y00) * past_y
+    x10, y10, x11, y11 = gather_two_rows(table, corner + ny)
+    x1, y1 = x10 + (x11 - x10) * past_y, y10 + (y11 - y10) * past_y
+    x, y, zero = x0 + (x1 - x0) * past_x, y0 + (y1 - y0) * past_x, single(repeat(0.0))
+    return where_less(turn_x, zero, zero - x, x), where_less(turn_y, zero, zero - y, y)

@@ -5,6 +5,7 @@ from __future__ import annotations
 import itertools
 import math
 from functools import cached_property, partial
+from typing import Any
 
 import numpy as np
 from scipy import fft
@@ -12,11 +13,11 @@ from scipy import fft
 from continuum.domain.box import Box
 from continuum.domain.grid import Grid
 from continuum.numerics.arrays import Array
-from continuum.numerics.compiling import compiled
+from continuum.numerics.compiling import compiled, inlined
 from continuum.numerics.fourier import by_matrices
 from continuum.physics.kernel_profile import SMOOTH
 from continuum.physics.kernels import Kernel
-from micro.forces.checking import SpotCheck, exceeds_tolerance
+from micro.forces.checking import CompiledForces, SpotCheck, exceeds_tolerance
 from micro.forces.direct import DirectForces
 from micro.forces.pairs import NearPairs, add_near
 from micro.forces.precise_sum import PreciseForces
@@ -24,7 +25,7 @@ from micro.forces.splitting import LongRange, ShortRange
 from micro.loops.points import as_points
 from micro.loops.sorting import sort_by_tile, unsort
 from micro.loops.splines import gradient_at, pad, sample, sharpening, spread, spread_on
-from micro.loops.strips import Layout, arrange
+from micro.loops.strips import arrange
 from micro.loops.threads import MIN_PARALLEL, each_on, together
 
 _CUTOFF_CELLS = 4
@@ -111,7 +112,8 @@ class MeshForces:
         self._tiles = max(1, nx // 32), max(1, ny // 32)
         self._patches: dict[int, MeshForces] = {}
         matrices = self._potential and self._potential.matrices
-        self._at_once = matrices and (torus.size, *self._near.tables, *matrices)
+        self._at_once = torus.size, self._near.tables, matrices, self._rounding, self._aliasing
+        self._is_small = matrices is not None or self._potential is None
 
     def __call__(self, herders: Array, targets: Array) -> Array:
         """The summed push on each target.
@@ -124,12 +126,11 @@ class MeshForces:
             Σⱼ f(Tₖ − Hⱼ), of shape (targets, 2).
         """
         herders, targets = as_points(herders), as_points(targets)
-        if self._has_jump or (self._blurs_kernel and len(herders) * len(targets) <= _FEW_PAIRS):
+        if self._is_direct(len(herders) * len(targets)):
             return self._direct(herders, targets)
-        is_few = len(herders) <= _MOST_NEIGHBOURS or len(herders) * len(targets) < _PATCH_PAIRS
-        if self._at_once and is_few and len(targets) < MIN_PARALLEL:
-            out, most = _sum_at_once(herders, targets, *self._at_once)
-            return self._within_tolerance(out, herders, targets, self._aliasing * most)
+        if self._fits_one_call(len(herders), len(targets)):
+            out = _sum_at_once(self._at_once, herders, targets)
+            return out if len(out) == len(targets) else self._direct(herders, targets)
         if len(herders) + len(targets) < _SORT_FROM:
             return self._sum(herders, targets)
         (herders, _, _), (targets, places, _) = together(
@@ -137,6 +138,28 @@ class MeshForces:
             lambda: sort_by_tile(targets, self._torus, self._tiles),
         )
         return unsort(self._sum(herders, targets), places)
+
+    def compiled_form(self, herders: int, targets: int) -> CompiledForces | None:
+        """The same sum for compiled code.
+
+        Args:
+            herders: Their number.
+            targets: Their number.
+
+        Returns:
+            A function and its tables, or None if the sum needs FFTs, patches or spot checks.
+        """
+        if self._is_direct(herders * targets):
+            return self._direct.compiled_form(herders, targets)
+        return (_sum_at_once, self._at_once) if self._fits_one_call(herders, targets) else None
+
+    def _is_direct(self, pairs: int) -> bool:
+        return self._has_jump or (self._blurs_kernel and pairs <= _FEW_PAIRS)
+
+    def _fits_one_call(self, herders: int, targets: int) -> bool:
+        needs_patches = herders > _MOST_NEIGHBOURS and herders * targets >= _PATCH_PAIRS
+        needs_checks = self._blurs_kernel or herders * targets > _CHEAP_PAIRS
+        return self._is_small and not (needs_patches or needs_checks) and targets < MIN_PARALLEL
 
     @cached_property
     def _direct(self) -> DirectForces:
@@ -234,25 +257,28 @@ class MeshForces:
 
 
 @compiled
-def _sum_at_once(
-    herders: Array,
-    targets: Array,
-    size: Array,
-    layout: Layout,
-    table: Array,
-    scale: float,
-    *matrices: Array,
-) -> tuple[Array, float]:
-    """For few agents, in one call from Python: the forces, and the most herders in a cell."""
-    counts = spread_on(herders, matrices[1].shape[1], matrices[2].shape[0], size)
+def _sum_at_once(tables: tuple, herders: Array, targets: Array) -> Array:
+    """For few agents, in one compiled call. It gives no rows if they might be out of tolerance."""
+    size, near, matrices, rounding, aliasing = tables
     out, skipped = np.zeros(targets.shape), np.empty(0, np.int32)
+    add_near(0, len(targets), arrange(herders, near[0]), near, targets, _NO_LIMIT, out, skipped)
+    most = _add_long_range(matrices, size, herders, targets, out)
+    return out[:0] if exceeds_tolerance(out, rounding * len(herders) + aliasing * most) else out
+
+
+@inlined
+def _add_long_range(
+    matrices: Any, size: Array, herders: Array, targets: Array, out: Array
+) -> float:
+    """Returns the most herders in a cell."""
+    if matrices is None:
+        return 0.0
+    counts, most = spread_on(herders, matrices[1].shape[1], matrices[2].shape[0], size), 0.0
     sample(0, len(targets), pad(by_matrices(counts, *matrices)[0]), None, targets, size, out)
-    strips = arrange(herders, layout)
-    add_near(0, len(targets), strips, (layout, table, scale), targets, _NO_LIMIT, out, skipped)
-    most = 0.0
-    for count in counts.ravel():
-        most = count if count > most else most
-    return out, most
+    for i in range(counts.shape[0]):
+        for j in range(counts.shape[1]):
+            most = counts[i, j] if counts[i, j] > most else most
+    return most
 
 
 def _influence_function(symbol: Array, grid: Grid) -> Array:

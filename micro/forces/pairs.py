@@ -11,7 +11,18 @@ from continuum.domain.box import Box
 from continuum.numerics.arrays import Array
 from continuum.numerics.compiling import compiled, inlined
 from continuum.physics.kernels import Kernel
-from micro.loops.simd import LANES, head, interpolate, load, repeat, rint, single, sqrt, total
+from micro.loops.simd import (
+    LANES,
+    floor,
+    gather_row,
+    head,
+    load,
+    repeat,
+    single,
+    sqrt,
+    total,
+    where_less,
+)
 from micro.loops.strips import Layout, Strips, arrange, layout_for, place, run_from
 from micro.loops.threads import in_slices
 
@@ -60,12 +71,20 @@ class NearPairs:
 
 
 @inlined
-def _push(dx: Any, dy: Any, table: Array, scale: float, count: int) -> tuple:
-    """The push of the first `count` of eight pairs, with `scale` rows of the table to a length."""
-    x, y = single(dx) * scale, single(dy) * scale
+def cell_of(position: Any, cells: int) -> tuple:
+    """The cell of a table, and the way into it. Beyond its end, and for NaN, the last cell."""
+    last = single(repeat(float(cells - 1)))
+    cell = floor(where_less(position, last, position, last))
+    return cell, position - cell
+
+
+@inlined
+def push_over_distance(x: Any, y: Any, table: Array) -> Any:
+    """push(r)/r for eight pairs, with their offsets and r in rows of the table."""
     distance = sqrt(x * x + y * y)
-    weight = head(interpolate(table, distance, len(table) - 1) / (distance + 1e-15), count)
-    return weight * x, weight * y
+    row, past = cell_of(distance, len(table))
+    value, slope = gather_row(table, row)
+    return (value + slope * past) / (distance + 1e-15)
 
 
 @compiled
@@ -95,27 +114,9 @@ def add_near(
             at, end, x, y = runs[k, 0], runs[k, 1], places[k, 0], places[k, 1]
             fx = fy = single(repeat(0.0))
             while at < end:
-                dx, dy = load(columns, at) - x, load(columns, second + at) - y
-                px, py = _push(dx, dy, table, scale, end - at)
-                fx, fy, at = fx + px, fy + py, at + LANES
+                dx = single(load(columns, at) - x) * scale
+                dy = single(load(columns, second + at) - y) * scale
+                weight = head(push_over_distance(dx, dy, table), end - at)
+                fx, fy, at = fx + weight * dx, fy + weight * dy, at + LANES
             result[k, 0] -= total(fx)
             result[k, 1] -= total(fy)
-
-
-@inlined
-def nearest_images(
-    table: Array, end: float, size: Array, herders: Array, targets: Array, out: Array
-) -> None:
-    """The push on each target from the nearest image of every herder."""
-    count, second, scale = len(herders), len(herders) + LANES, (len(table) - 1) / end
-    columns, width, height = np.zeros((2, second)), size[0], size[1]
-    for h in range(count):
-        columns[0, h], columns[1, h] = herders[h, 0], herders[h, 1]
-    for k in range(len(targets)):
-        fx = fy = single(repeat(0.0))
-        for at in range(0, count, LANES):
-            dx, dy = load(columns, at) - targets[k, 0], load(columns, second + at) - targets[k, 1]
-            dx, dy = dx - rint(dx * (1 / width)) * width, dy - rint(dy * (1 / height)) * height
-            px, py = _push(dx, dy, table, scale, count - at)
-            fx, fy = fx + px, fy + py
-        out[k, 0], out[k, 1] = -total(fx), -total(fy)

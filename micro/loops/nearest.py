@@ -20,7 +20,7 @@ shortest = nearest_image
 
 
 @inlined
-def squared(points: Array, i: int, others: Array, j: int, period: Array) -> float:
+def squared(points: Array, i: int, others: Array, j: int, period: Any) -> float:
     """The square of the distance between two points."""
     x = nearest_image(points[i, 0] - others[j, 0], period[0])
     y = nearest_image(points[i, 1] - others[j, 1], period[1])
@@ -28,9 +28,7 @@ def squared(points: Array, i: int, others: Array, j: int, period: Array) -> floa
 
 
 @compiled
-def nearest_herders(
-    herders: Array, targets: Array, size: Array, period: Array, within: float
-) -> Array:
+def nearest_herders(herders: Array, targets: Array, size: Any, period: Any, within: float) -> Array:
     """Each target's nearest herder `within` a distance, or -1."""
     width, height = min(period[0], 4 * size[0]), min(period[1], 4 * size[1])
     reach, aspect = min(within, width + height) * 2.0**32 / width, np.float32(height / width)

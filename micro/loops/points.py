@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from continuum.numerics.arrays import Array
-from continuum.numerics.compiling import compiled
+from continuum.numerics.compiling import compiled, inlined
 
 
 def as_points(points: Array) -> Array:
@@ -16,12 +16,20 @@ def as_points(points: Array) -> Array:
     return points
 
 
+@inlined
+def within_speed(x: float, y: float, max_speed: float) -> tuple[float, float]:
+    """One velocity, slowed to `max_speed` if it is faster."""
+    square = x * x + y * y
+    if square > max_speed * max_speed:
+        factor = max_speed / math.sqrt(square)
+        return factor * x, factor * y
+    return x, y
+
+
 @compiled
 def limit_speed(velocities: Array, max_speed: float) -> Array:
     """The velocities, with those faster than `max_speed` slowed to it."""
     out = np.empty(velocities.shape)
     for k in range(len(velocities)):
-        square = velocities[k, 0] ** 2 + velocities[k, 1] ** 2
-        factor = max_speed / math.sqrt(square) if square > max_speed**2 else 1.0
-        out[k, 0], out[k, 1] = factor * velocities[k, 0], factor * velocities[k, 1]
+        out[k, 0], out[k, 1] = within_speed(velocities[k, 0], velocities[k, 1], max_speed)
     return out

@@ -17,7 +17,7 @@ from numba.core import cgutils, config, types
 from numba.extending import intrinsic, models, overload, register_model
 
 LANES = 8
-_INDEX = ir.IntType(32)
+_INDEX, _FLOAT = ir.IntType(32), ir.FloatType()
 _INDICES = ir.VectorType(_INDEX, LANES)
 
 Typed = tuple[Any, Callable[..., Any]]
@@ -36,8 +36,9 @@ class _VectorModel(models.PrimitiveModel):
         super().__init__(manager, kind, ir.VectorType(element, LANES))
 
 
-def _shuffle(builder: Any, vector: Any, lanes: list[int]) -> Any:
-    return builder.shuffle_vector(vector, vector, ir.Constant(_INDICES, lanes))
+def _shuffle(builder: Any, vector: Any, lanes: list[int], second: Any = None) -> Any:
+    mask = ir.Constant(ir.VectorType(_INDEX, len(lanes)), lanes)
+    return builder.shuffle_vector(vector, second or vector, mask)
 
 
 def _repeat(builder: Any, scalar: Any) -> Any:
@@ -94,7 +95,7 @@ def apart(_: Any, array: Any, index: Any, whole: Any) -> Typed:
     def code(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         loaded = builder.load(_pointer(context, builder, signature, args), align=4)
         difference = builder.sub(loaded, _repeat(builder, args[2]))
-        return builder.sitofp(difference, ir.VectorType(ir.FloatType(), LANES))
+        return builder.sitofp(difference, ir.VectorType(_FLOAT, LANES))
 
     return Vector(types.float32)(array, types.intp, types.int32), code
 
@@ -133,7 +134,7 @@ def total(_: Any, vector: Any) -> Typed:
 @_operation(np.float32)
 def single(_: Any, vector: Any) -> Typed:
     """Round to single precision."""
-    kind = ir.VectorType(ir.FloatType(), LANES)
+    kind = ir.VectorType(_FLOAT, LANES)
     return Vector(types.float32)(vector), lambda _, builder, __, a: builder.fptrunc(a[0], kind)
 
 
@@ -145,6 +146,16 @@ def sqrt(_: Any, vector: Any) -> Typed:
 @_operation(np.rint)
 def rint(_: Any, vector: Any) -> Typed:
     return vector(vector), lambda _, builder, __, args: _call(builder, "rint", args[0])
+
+
+@_operation(np.abs)
+def absolute(_: Any, vector: Any) -> Typed:
+    return vector(vector), lambda _, builder, __, args: _call(builder, "fabs", args[0])
+
+
+@_operation(np.floor)
+def floor(_: Any, vector: Any) -> Typed:
+    return vector(vector), lambda _, builder, __, args: _call(builder, "floor", args[0])
 
 
 @_operation(lambda vector, count: np.where(np.arange(LANES) < count, vector, 0))
@@ -159,36 +170,41 @@ def head(_: Any, vector: Any, count: Any) -> Typed:
     return vector(vector, types.int64), code
 
 
-def _plain_interpolate(table: Any, position: Any, last: int) -> Any:
-    at = np.fmin(position, last)
-    value, slope = table[at.astype(int)].T
-    return value + slope * (at % 1)
+def _gather(width: int) -> Any:
+    """(table, rows) ↦ `width` vectors: the floats of each lane's row, and those that follow it.
 
-
-@_operation(_plain_interpolate)
-def interpolate(_: Any, table: Any, position: Any, last: Any) -> Typed:
-    """Look up a single-precision table of (value, slope) rows, at positions from 0 to `last`.
-
-    Greater positions, and NaN, read the last row.
+    The table is contiguous, in single precision, with two floats to a row. `rows` are floats too.
     """
 
     def code(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        floats, pair = args[1].type, ir.IntType(64)
-        end = _repeat(builder, args[2])
-        at = builder.select(builder.fcmp_ordered("<", args[1], end), args[1], end)
-        rows = builder.fptosi(at, _INDICES)
+        rows, word = builder.fptosi(args[1], _INDICES), ir.IntType(64)
         start = _address(context, builder, signature.args[0], args[0], _INDEX(0))
-        start = builder.bitcast(start, pair.as_pointer())
-        pairs = ir.Constant(ir.VectorType(pair, LANES), None)
-        for k in map(_INDEX, range(LANES)):
-            address = builder.gep(start, [builder.zext(builder.extract_element(rows, k), pair)])
-            pairs = builder.insert_element(pairs, builder.load(address, align=4), k)
-        both = builder.bitcast(pairs, ir.VectorType(ir.FloatType(), 2 * LANES))
-        value, slope = (_shuffle(builder, both, list(range(k, 2 * LANES, 2))) for k in (0, 1))
-        fraction = builder.fsub(at, builder.sitofp(rows, floats))
-        return builder.fadd(value, builder.fmul(slope, fraction))
+        start, piece = builder.bitcast(start, word.as_pointer()), ir.VectorType(_FLOAT, width)
+        pieces = []
+        for k in range(LANES):
+            row = builder.zext(builder.extract_element(rows, _INDEX(k)), word)
+            address = builder.bitcast(builder.gep(start, [row]), piece.as_pointer())
+            pieces.append(builder.load(address, align=4))
+        while len(pieces) > 1:
+            both = list(range(2 * pieces[0].type.count))
+            pieces = [
+                _shuffle(builder, a, both, b)
+                for a, b in zip(pieces[::2], pieces[1::2], strict=True)
+            ]
+        lanes = (list(range(k, width * LANES, width)) for k in range(width))
+        vectors = [_shuffle(builder, pieces[0], each) for each in lanes]
+        return context.make_tuple(builder, signature.return_type, vectors)
 
-    return position(table, position, types.float32), code
+    def plain(table: Any, rows: Any) -> Any:
+        return tuple(table.ravel()[2 * rows.astype(int) + k] for k in range(width))
+
+    def typed(_: Any, table: Any, rows: Any) -> Typed:
+        return types.Tuple([rows] * width)(table, rows), code
+
+    return _operation(plain)(typed)
+
+
+gather_row, gather_two_rows = _gather(2), _gather(4)
 
 
 def _define(operation: Callable[..., Any], instruction: str) -> None:

@@ -1,16 +1,27 @@
 """The herding rule of Lama and di Bernardo (2024), the field's usual baseline."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from continuum.domain.box import Box
 from continuum.domain.moving_regions import distance_in_time
 from continuum.domain.regions import Region
+from continuum.domain.signed_distance import SignedDistance, signed_distance
 from continuum.numerics.arrays import Array
-from continuum.numerics.compiling import compiled
+from continuum.numerics.compiling import compiled, inlined
 from continuum.numerics.periodic import nearest_image
 from micro.loops.nearest import nearest_herders, squared
 from micro.loops.points import as_points
-from micro.policies.policy import Policy
+from micro.policies.policy import CompiledPolicy, Policy
+
+
+class _Rule(NamedTuple):
+    goal: SignedDistance
+    sensing: float
+    gain: float
+    offset: float
+    return_speed: float
 
 
 class HeuristicPolicy(Policy):
@@ -49,10 +60,9 @@ class HeuristicPolicy(Policy):
         local: bool = False,
         return_speed: float | None = None,
     ) -> None:
-        self._signed_distance = distance_in_time(region, box)
-        self._choose = _choose_by_sight if local else _choose
-        self._view = np.array([*box.size, *box.period, sensing], dtype=float)
-        self._numbers = np.array([*box.period, gain, offset, return_speed or 0], dtype=float)
+        numbers = map(float, (sensing, gain, offset, return_speed or 0))
+        rule = _Rule(distance_in_time(region, box), *numbers)
+        self._form = CompiledPolicy(_local_velocities if local else _velocities, rule)
 
     def velocities(self, herders: Array, targets: Array, time: float) -> Array:
         """The velocity of each herder under the rule.
@@ -65,64 +75,72 @@ class HeuristicPolicy(Policy):
         Returns:
             Velocities (herders, 2), in length per time.
         """
-        herders, targets = as_points(herders), as_points(targets)
-        distance, outward = self._signed_distance(targets, time)
-        chosen = self._choose(herders, targets, distance, self._view)
-        away, homeward = self._signed_distance(herders, time)
-        return _steer(herders, away, homeward, targets, outward, chosen, self._numbers)
+        function, rule, _ = self._form
+        return function(rule, as_points(herders), as_points(targets), float(time))
+
+    def compiled_form(self, herders: Array, targets: Array, time: float) -> CompiledPolicy:
+        """The rule for compiled code.
+
+        Args:
+            herders: Not used.
+            targets: Not used.
+            time: Not used.
+
+        Returns:
+            A form that serves for ever.
+        """
+        return self._form
 
 
 @compiled
-def _choose(herders: Array, targets: Array, distance: Array, view: Array) -> Array:
-    """Each herder's target, or -1. The view is the box's size and period, and the sensing."""
-    owners = nearest_herders(herders, targets, view[:2], view[2:4], view[4])
-    chosen = np.full(len(herders), -1)
+def _velocities(rule: _Rule, herders: Array, targets: Array, time: float) -> Array:
+    distance, outward = signed_distance(rule.goal, targets, time)
+    owners = nearest_herders(herders, targets, rule.goal.size, rule.goal.period, rule.sensing)
+    chosen, farthest = np.empty(len(herders), np.int64), np.empty(len(herders))
+    for h in range(len(herders)):
+        chosen[h], farthest[h] = -1, -np.inf
     for k in range(len(targets)):
         owner = owners[k]
-        if owner >= 0 and (chosen[owner] < 0 or distance[k] > distance[chosen[owner]]):
-            chosen[owner] = k
-    return chosen
+        if owner >= 0 and distance[k] > farthest[owner]:
+            chosen[owner], farthest[owner] = k, distance[k]
+    return _steer(rule, herders, targets, outward, chosen, time)
 
 
 @compiled
-def _choose_by_sight(herders: Array, targets: Array, distance: Array, view: Array) -> Array:
-    chosen, seen = np.full(len(herders), -1), np.empty(len(herders), np.int64)
+def _local_velocities(rule: _Rule, herders: Array, targets: Array, time: float) -> Array:
+    distance, outward = signed_distance(rule.goal, targets, time)
+    period, in_sight = rule.goal.period, rule.sensing * rule.sensing
+    chosen, seen = np.empty(len(herders), np.int64), np.empty(len(herders), np.int64)
     for h in range(len(herders)):
-        neighbours = 0
+        chosen[h], neighbours = -1, 0
         for other in range(len(herders)):
             seen[neighbours] = other
-            neighbours += (
-                other != h and squared(herders, h, herders, other, view[2:4]) <= view[4] ** 2
-            )
+            neighbours += other != h and squared(herders, h, herders, other, period) <= in_sight
         for k in range(len(targets)):
             if chosen[h] >= 0 and distance[k] <= distance[chosen[h]]:
                 continue
-            own = squared(herders, h, targets, k, view[2:4])
-            is_mine = own <= view[4] ** 2
+            own = squared(herders, h, targets, k, period)
+            is_mine = own <= in_sight
             for other in seen[: neighbours if is_mine else 0]:
-                is_mine &= own <= squared(herders, other, targets, k, view[2:4])
+                is_mine &= own <= squared(herders, other, targets, k, period)
             chosen[h] = k if is_mine else chosen[h]
-    return chosen
+    return _steer(rule, herders, targets, outward, chosen, time)
 
 
-@compiled
+@inlined
 def _steer(
-    herders: Array,
-    away: Array,
-    homeward: Array,
-    targets: Array,
-    outward: Array,
-    chosen: Array,
-    numbers: Array,
+    rule: _Rule, herders: Array, targets: Array, outward: Array, chosen: Array, time: float
 ) -> Array:
-    out, gain, offset, return_speed = np.empty(herders.shape), numbers[2], numbers[3], numbers[4]
+    """Each herder goes behind its `chosen` target, or back to the goal if that is -1."""
+    goal, _, gain, offset, return_speed = rule
+    out, (away, from_goal) = np.empty(herders.shape), signed_distance(goal, herders, time)
     for h in range(len(herders)):
-        target = chosen[h]
+        k = chosen[h]
         for axis in range(2):
-            if target >= 0:
-                course = nearest_image(targets[target, axis] - herders[h, axis], numbers[axis])
-                out[h, axis] = gain * (course + offset * outward[target, axis])
+            if k >= 0:
+                course = nearest_image(targets[k, axis] - herders[h, axis], goal.period[axis])
+                out[h, axis] = gain * (course + offset * outward[k, axis])
             else:
                 speed = return_speed * (away[h] > 0) if return_speed else gain * max(away[h], 0.0)
-                out[h, axis] = -speed * homeward[h, axis]
+                out[h, axis] = -speed * from_goal[h, axis]
     return out

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from continuum.numerics.arrays import Array
+from continuum.numerics.compiling import compiled
 from continuum.simulation import Arrays
 
 
@@ -119,3 +120,21 @@ class StandStill(Policy):
             Zeros of the shape of `herders`.
         """
         return np.zeros(herders.shape)
+
+    def compiled_form(self, herders: Array, targets: Array, time: float) -> CompiledPolicy:
+        """The same for compiled code.
+
+        Args:
+            herders: Not used.
+            targets: Not used.
+            time: Not used.
+
+        Returns:
+            A form that serves for ever.
+        """
+        return CompiledPolicy(_stand_still, ())
+
+
+@compiled
+def _stand_still(tables: tuple, herders: Array, targets: Array, time: float) -> Array:
+    return np.zeros(herders.shape)
