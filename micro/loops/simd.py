@@ -14,6 +14,7 @@ from typing import Any
 import numpy as np
 from llvmlite import ir
 from numba.core import cgutils, config, types
+from numba.core.types.containers import UniTuple
 from numba.extending import intrinsic, models, overload, register_model
 
 LANES = 8
@@ -199,7 +200,7 @@ def _gather(width: int) -> Any:
         return tuple(table.ravel()[2 * rows.astype(int) + k] for k in range(width))
 
     def typed(_: Any, table: Any, rows: Any) -> Typed:
-        return types.Tuple([rows] * width)(table, rows), code
+        return UniTuple(rows, width)(table, rows), code
 
     return _operation(plain)(typed)
 
