@@ -15,7 +15,7 @@ import numpy as np
 import herdflow
 from benchmarks.common import command, spread, table
 from continuum import ControlLaw, Design
-from continuum.designs.deadline import DeadlineProblem, design_for_deadline, levels
+from continuum.designs.deadline import DeadlineProblem, design_for_deadline, optimise, resolutions
 from continuum.designs.forecast import forecast
 from herdflow.designs import method_for
 from herdflow.plan.plan import Plan
@@ -69,13 +69,13 @@ def search(label: str, scenario: Scenario) -> list[str]:
     steady = method_for(problem).design(problem, int(scenario.herders.count))
     start = problem.start("herders", steady), problem.start("targets", steady)
     task = DeadlineProblem(steady, problem.region, start[1], problem.deadline, problem.avoid)
-    coarse, fine = levels(task, phases)
+    coarse, fine = resolutions(task, phases)
 
-    def on_fine(guess: np.ndarray, turns: int = 160) -> Design:
-        return fine.design(fine.optimise(guess, fine.in_goal, turns, lambda: None)[1])
+    def on_fine(guess: np.ndarray, iterations: int = 160) -> Design:
+        return fine.design(optimise(fine.in_goal, fine.constraints, guess, iterations)[1])
 
     def coarse_to_fine() -> Design:
-        masses = coarse.optimise(coarse.even(), coarse.in_goal, 100, lambda: None)[1]
+        masses = optimise(coarse.in_goal, coarse.constraints, coarse.even(), 100)[1]
         return on_fine(fine.refined(coarse, masses), 120)
 
     def cell(find: Callable[[], Design]) -> str:

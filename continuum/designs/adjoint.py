@@ -1,4 +1,4 @@
-"""The targets' course under phases of herders, and the gradient of its reward by the adjoint.
+"""The targets' density under phases of herders, and the gradient of its reward by the adjoint.
 
 A step solves (1 − dt Qx) h = m and then (1 − dt Qy) m' = h. The costate goes back through the
 transposes, and a rate from cell i to j has the gradient dt · mass(i) · (costate(j) − costate(i)).
@@ -6,127 +6,196 @@ The number of steps is fixed, so time and memory do not grow with the deadline.
 """
 
 import math
-from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from continuum.domain.grid import Grid
+from continuum.domain.regions import Region
 from continuum.numerics.arrays import Array
 from continuum.numerics.compiling import compiled, inlined
-from continuum.numerics.tridiagonal import Sweeps, solve, transposed
-from continuum.physics.design import Design
-from continuum.physics.fluxes import Transport
+from continuum.numerics.tridiagonal import NO_LOSS, factorise, solve, transposed
+from continuum.physics.fluxes import hopping_rates, pull_back
+from continuum.physics.model import TargetModel
 
 _FLOCK_STEPS = 2  # for which a flock's own potential is frozen
+_LOSS = 20  # of what a cell of ground to avoid keeps in a sweep
 
 
-class _Stage(NamedTuple):
-    """Steps that share their rates, and the masses after each of their two sweeps."""
+class Mismatch(NamedTuple):
+    """How the targets differ from their model: a factor on the herders' push, and a drift."""
 
-    phase: int
-    transport: Transport
-    sweeps: Sweeps
-    halfway: Array
-    ends: Array
+    strength: float = 1.0
+    drift: tuple[float, float] = (0.0, 0.0)
+
+
+class Rewards(NamedTuple):
+    """After each step, the targets earn their mean of one of some fields, times a weight."""
+
+    fields: Array
+    """[field, ix, iy]."""
+    chosen: Array
+    """For each step, the index of its field."""
+    weights: Array
 
 
 class AdjointProblem:
-    """From the density `start`, on a grid, under a design's model, in about so many `steps`.
+    """The targets of a model on a grid, under herders that change after each phase.
 
-    In each sweep a cell loses `loss` times what it keeps, for good.
+    A phase lasts for the time `phase`, in about so many `steps`. Mass that enters the ground to
+    `avoid` is lost for good. Potentials may be found in `single` precision.
     """
 
     def __init__(
         self,
-        design: Design,
+        model: TargetModel,
         grid: Grid,
-        start: Array,
-        deadline: float,
-        phases: int,
+        phase: float,
         steps: int,
-        loss: Array | None = None,
+        avoid: Region | None = None,
+        single: bool = True,
     ) -> None:
-        self.grid, self._diffusion, self._loss = grid, design.diffusion, loss
-        self._start = np.ascontiguousarray(grid.masses(start))
-        self._of_herders = grid.convolution(design.kernel)
-        self._of_targets = grid.convolution(design.flock) if design.flock else None
-        self._steps = _FLOCK_STEPS if design.flock else math.ceil(steps / phases)
-        self._stages = math.ceil(steps / phases / self._steps)
-        self.times = np.linspace(0, deadline, phases * self._stages * self._steps + 1)[1:]
-        """At the end of each step."""
+        self.grid = grid
+        self._of_herders, self._of_targets = (
+            kernel and grid.box.convolution(kernel, grid, lambda symbol, _: symbol, single)
+            for kernel in (model.kernel, model.flock)
+        )
+        self._stage_steps = min(_FLOCK_STEPS, steps) if model.flock else steps
+        self._stages = math.ceil(steps / self._stage_steps)
+        self.steps = self._stages * self._stage_steps
+        """In each phase. A stage is those that share their rates."""
+        self.dt = phase / self.steps
+        loss = NO_LOSS if avoid is None else _LOSS * grid.coverage(avoid)
+        narrowing = (grid.narrowed(np.ones((2, *grid.shape[::k])), k < 0) for k in (1, -1))
+        self._axes = tuple(
+            (narrowed, np.ascontiguousarray(lost), float(model.diffusion), spacing)
+            for narrowed, lost, spacing in zip(narrowing, (loss, loss.T), grid.spacing, strict=True)
+        )
 
-    def rewards(self, at: Callable[[float], Array], throughout: bool) -> Array:
-        """What mass earns after each step, for the mean of a field at the end or `throughout`."""
-        rewards = np.zeros((len(self.times), *self.grid.shape[::-1]))
-        earning = self.times if throughout else self.times[-1:]
-        rewards[-len(earning) :] = [at(time).T for time in earning]
-        rewards /= len(earning) * self._start.sum()
-        return rewards.reshape(-1, self._steps, *rewards.shape[1:])
+    def times(self, phases: int) -> Array:
+        """At the end of each step of so many phases."""
+        return self.dt * np.arange(1, phases * self.steps + 1)
 
-    def reward(self, herders: Array, rewards: Array) -> tuple[float, Array]:
-        """For the herders' masses [phase, ix, iy], and its gradient with respect to those."""
-        stages = self._forward(herders)
-        earned = sum(np.vdot(stage.ends, each) for stage, each in zip(stages, rewards, strict=True))
-        by_potential, costate = np.zeros(herders.shape), np.zeros(self.grid.shape)
-        for stage, each in zip(reversed(stages), rewards[::-1], strict=True):
-            factors = stage.sweeps.x, stage.sweeps.y
-            costate, by_x, by_y = _back(*factors, stage.halfway, stage.ends, each, costate)
-            gradient = self.times[0] * stage.transport.pull_back(by_x, by_y)
-            by_potential[stage.phase] += gradient
+    def reward(
+        self, start: Array, herders: Array, rewards: Rewards, mismatch: Mismatch
+    ) -> tuple[float, Array]:
+        """What targets of the density `start` earn, and its gradient with respect to `herders`.
+
+        Those are masses [phase, ix, iy].
+        """
+        masses = np.ascontiguousarray(self.grid.masses(start))
+        stages = self._forward(masses, herders, mismatch)
+        fields = np.ascontiguousarray(rewards.fields.swapaxes(1, 2))
+        chosen = rewards.chosen.reshape(len(stages), -1)
+        weights = rewards.weights.reshape(len(stages), -1) / masses.sum()
+        earned, by_potential, costate = 0.0, np.zeros(herders.shape), np.zeros(self.grid.shape)
+        for k in reversed(range(len(stages))):
+            gained, costate, gradient = _back(
+                *self._axes, *stages.pop(), fields, chosen[k], weights[k], costate
+            )
+            earned += gained
+            by_potential[k // self._stages] += gradient
             if self._of_targets:
-                costate += self._of_targets(gradient)
-        return float(earned), np.array([self._of_herders(each) for each in by_potential])
+                costate += self.dt * _scaled(self._of_targets, gradient)
+        for each in by_potential:
+            each[:] = _scaled(self._of_herders, each)
+        return earned, by_potential * (self.dt * mismatch.strength)
 
-    def _forward(self, herders: Array) -> list[_Stage]:
-        stages, masses = [], self._start
-        for phase, of_herders in enumerate(map(self._of_herders, herders)):
+    def _forward(self, masses: Array, herders: Array, mismatch: Mismatch) -> list[Any]:
+        stages, strength = [], np.float64(mismatch.strength)
+        for each in herders:
+            potential = of_herders = strength * self._of_herders(each)
             for _ in range(self._stages):
-                potential = (
-                    of_herders + self._of_targets(masses) if self._of_targets else of_herders
+                if self._of_targets:
+                    potential = of_herders + self._of_targets(masses)
+                masses, stage = _ahead(
+                    *self._axes, potential, mismatch.drift, masses, self.dt, self._stage_steps
                 )
-                transport = Transport(self.grid, potential, self._diffusion)
-                sweeps = Sweeps(transport.along_x, transport.along_y, self.times[0], self._loss)
-                masses, halfway, ends = _ahead(sweeps.x, sweeps.y, masses, self._steps)
-                stages.append(_Stage(phase, transport, sweeps, halfway, ends))
+                stages.append(stage)
         return stages
 
 
+def _scaled(convolution: Any, gradient: Array) -> Array:
+    """A gradient may be far too small for single precision."""
+    size = abs(gradient).max() + 1e-300
+    return size * convolution(gradient / size)
+
+
+@inlined
+def _narrowed(rates: Array, narrowing: Array) -> Array:
+    out = np.empty(rates.shape)
+    into, free, factors = out.reshape(-1), rates.reshape(-1), narrowing.reshape(-1)
+    for face in range(len(into)):
+        into[face] = free[face] * factors[face]
+    return out
+
+
 @compiled
-def _ahead(along_x: Array, along_y: Array, masses: Array, steps: int) -> tuple[Array, Array, Array]:
+def _sweep(axis: Any, potential: Array, drift: float, dt: float) -> tuple[Array, Array]:
+    """The rates along an axis as if there were no walls, and the factors of a step."""
+    narrowing, loss, diffusion, spacing = axis
+    rates = hopping_rates(potential, diffusion, drift, spacing)
+    return rates, factorise(_narrowed(rates, narrowing), dt, loss)
+
+
+@compiled
+def _ahead(
+    x: Any, y: Any, potential: Array, drift: Any, masses: Array, dt: float, steps: int
+) -> tuple[Array, Any]:
+    """The masses after a stage, and all that `_back` needs of it."""
     nx, ny = masses.shape
+    along_x = _sweep(x, potential, drift[0], dt)
+    along_y = _sweep(y, transposed(potential), drift[1], dt)
     halfway, ends = np.empty((steps, nx, ny)), np.empty((steps, ny, nx))
     for step in range(steps):
-        first = solve(along_x, masses, False)
-        second = solve(along_y, transposed(first), False)
+        first = solve(along_x[1], masses, False)
+        second = solve(along_y[1], transposed(first), False)
         masses = transposed(second)
-        _add(halfway[step], first, 0.0)
-        _add(ends[step], second, 0.0)
-    return masses, halfway, ends
+        _copy(halfway[step], first)
+        _copy(ends[step], second)
+    return masses, (along_x, along_y, halfway, ends)
 
 
 @compiled
 def _back(
-    along_x: Array, along_y: Array, halfway: Array, ends: Array, rewards: Array, costate: Array
-) -> tuple[Array, Array, Array]:
-    """The costate before a stage, and the gradients with respect to dt times its rates."""
+    x: Any,
+    y: Any,
+    along_x: Any,
+    along_y: Any,
+    halfway: Array,
+    ends: Array,
+    fields: Array,
+    chosen: Array,
+    weights: Array,
+    costate: Array,
+) -> tuple[float, Array, Array]:
+    """What a stage earns, the costate before it, and the gradient by dt times its potential."""
     nx, ny = costate.shape
-    by_x, by_y = np.zeros((2, nx, ny)), np.zeros((2, ny, nx))
+    earned, by_x, by_y = np.zeros(nx), np.zeros((2, nx, ny)), np.zeros((2, ny, nx))
     for step in range(len(ends) - 1, -1, -1):
-        costate = transposed(costate)
-        _add(costate, rewards[step], 1.0)
-        costate = solve(along_y, costate, True)
+        costate, field, weight = transposed(costate), fields[chosen[step]], weights[step]
+        for j in range(ny if weight else 0):
+            for i in range(nx):
+                costate[j, i] += weight * field[j, i]
+            for i in range(nx):
+                earned[i] += weight * field[j, i] * ends[step, j, i]
+        costate = solve(along_y[1], costate, True)
         _by_rates(by_y, ends[step], costate)
-        costate = solve(along_x, transposed(costate), True)
+        costate = solve(along_x[1], transposed(costate), True)
         _by_rates(by_x, halfway[step], costate)
-    return costate, by_x, by_y
+    gradient = pull_back(along_x[0], _narrowed(by_x, x[0]), x[2], x[3])
+    across = pull_back(along_y[0], _narrowed(by_y, y[0]), y[2], y[3])
+    for i in range(nx):
+        for j in range(ny):
+            gradient[i, j] += across[j, i]
+    return earned.sum(), costate, gradient
 
 
 @inlined
-def _add(into: Array, field: Array, kept: float) -> None:
-    for i in range(field.shape[0]):
-        for j in range(field.shape[1]):
-            into[i, j] = field[i, j] + into[i, j] if kept else field[i, j]
+def _copy(into: Array, field: Array) -> None:
+    flat, values = into.reshape(-1), field.reshape(-1)
+    for cell in range(len(flat)):
+        flat[cell] = values[cell]
 
 
 @inlined

@@ -21,18 +21,19 @@ class Constraints:
             self._pieces.append((cells, float(grid.masses(herders)[piece].sum())))
 
     def nearest(self, log_masses: Array) -> Array:
-        """The placement that is proportional to these masses, as far as the cap allows."""
-        masses = np.zeros(log_masses.size)
+        """The masses [..., ix, iy] that are proportional to these, as far as the cap allows."""
+        rows = _rows(log_masses)
+        masses = np.zeros(rows.shape)
         for cells, total in self._pieces:
-            masses[cells] = _capped(log_masses.ravel()[cells], total, self._cap)
+            masses[:, cells] = _capped(rows[:, cells], total, self._cap)
         return masses.reshape(log_masses.shape)
 
     def centred(self, gradient: Array, masses: Array) -> Array:
         """The gradient with respect to the logarithms, from that with respect to the masses."""
-        result = np.zeros(masses.size)
+        result = np.zeros(_rows(masses).shape)
         for cells, total in self._pieces:
-            slopes, own = gradient.ravel()[cells], masses.ravel()[cells]
-            result[cells] = own * (slopes - slopes @ own / total)
+            slopes, own = _rows(gradient)[:, cells], _rows(masses)[:, cells]
+            result[:, cells] = own * (slopes - (slopes * own).sum(1, keepdims=True) / total)
         return result.reshape(masses.shape)
 
     def gap(self, gradient: Array, masses: Array) -> float:
@@ -47,17 +48,22 @@ def logarithm(masses: Array) -> Array:
     return np.log(np.maximum(masses, 1e-300))
 
 
+def _rows(fields: Array) -> Array:
+    return fields.reshape(-1, fields.shape[-2] * fields.shape[-1])
+
+
 def _capped(log_masses: Array, total: float, cap: float) -> Array:
-    """min(cap, c·exp(log_masses)) with the given sum. A floor lets emptied cells refill."""
-    shape = np.exp(np.maximum(log_masses - log_masses.max(), -30))
-    masses = shape * (total / shape.sum())
-    cap = max(cap, total / masses.size)
-    full = np.zeros(shape.shape, dtype=bool)
-    while (masses > cap).any():
-        full |= masses >= cap
-        rest = max(total - cap * full.sum(), 1e-12 * total)
-        masses = np.where(full, cap, shape * (rest / max(shape[~full].sum(), 1e-12)))
-    return masses
+    """Rows min(cap, c·exp(log_masses)) with the given sum. A floor lets emptied cells refill."""
+    shapes = np.exp(np.maximum(log_masses - log_masses.max(1, keepdims=True), -30))
+    rows = shapes * (total / shapes.sum(1, keepdims=True))
+    cap = max(cap, total / rows.shape[1])
+    for masses, shape in zip(rows, shapes, strict=True):
+        full = np.zeros(shape.shape, dtype=bool)
+        while cap < total and (masses > cap).any():
+            full |= masses >= cap
+            rest = max(total - cap * full.sum(), 1e-12 * total)
+            masses[:] = np.where(full, cap, shape * (rest / max(shape[~full].sum(), 1e-12)))
+    return rows
 
 
 def _best(gradient: Array, total: float, cap: float) -> float:

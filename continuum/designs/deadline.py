@@ -1,18 +1,18 @@
 """Phases of herders that bring the most targets into a goal by a deadline.
 
-The problem is not convex. Several first guesses optimise on coarse cells and few phases. Those cells
-misjudge narrow doors, so each has a short trial on finer ones, before the best goes on there.
+The problem is not convex. Several first guesses are optimised on coarse cells and few phases. Those
+cells misjudge narrow doors, so each has a short trial on finer ones, before the best goes on there.
 """
 
 import itertools
 import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
-from continuum.designs.adjoint import AdjointProblem
+from continuum.designs.adjoint import AdjointProblem, Mismatch, Rewards
 from continuum.designs.constraints import Constraints, logarithm
 from continuum.domain.grid import Grid
 from continuum.domain.moving_regions import Moving
@@ -21,12 +21,15 @@ from continuum.domain.shortest_paths import ShortestPaths
 from continuum.numerics.arrays import Array
 from continuum.physics.design import Design, Phases
 from continuum.physics.kernels import scales
+from continuum.physics.model import TargetModel
 
-_COARSE_CELLS, _COARSE_PHASES, _COARSE_STEPS, _COARSE_TURNS = 32, 8, 80, 100
-_FINE_STEPS, _TRIAL_TURNS, _FINE_TURNS = 160, 8, 120
-_STRIDE = 0.25
-_LOSS = 20
-_TRACE = 1e-2
+_COARSE_CELLS, _COARSE_PHASES, _COARSE_STEPS, _COARSE_ITERATIONS = 32, 8, 80, 100
+_FINE_STEPS, _TRIAL_ITERATIONS, _FINE_ITERATIONS = 160, 8, 120
+_LEARNING_RATE = 0.25
+_TRACE = 1e-2  # of the mean density: what a guess has everywhere, so that it can grow there
+
+Objective = Callable[[Array], tuple[float, Array]]
+"""From the herders' masses [phase, ix, iy] to a reward between 0 and 1, and its gradient."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,29 +46,41 @@ class DeadlineProblem:
 
 
 class Resolution:
-    """The task on some cells, in some phases."""
+    """A problem on some cells, in some phases, with about so many steps in all."""
 
-    def __init__(self, task: DeadlineProblem, grid: Grid, phases: int, steps: int) -> None:
-        self._task, self.grid, self.phases = task, grid, phases
-        self._start = grid.average(task.start)
-        loss = None if task.avoid is None else _LOSS * grid.coverage(task.avoid)
-        self._course = AdjointProblem(
-            task.steady, grid, self._start, task.deadline, phases, steps, loss
+    def __init__(self, problem: DeadlineProblem, grid: Grid, phases: int, steps: int) -> None:
+        self._problem, self.grid, self.phases = problem, grid, phases
+        self._start, steady = grid.average(problem.start), problem.steady
+        model = TargetModel(steady.kernel, steady.diffusion, flock=steady.flock)
+        self._adjoint = AdjointProblem(
+            model, grid, problem.deadline / phases, math.ceil(steps / phases), problem.avoid
         )
-        herders = grid.for_herders.average(task.steady.herder_density)
-        self._placements = Constraints(grid.for_herders, herders, task.max_density)
+        herders = grid.for_herders.average(steady.herder_density)
+        self.constraints = Constraints(grid.for_herders, herders, problem.max_density)
+
+    def _mean_of(self, fields: list[Array]) -> Objective:
+        """The mean of the targets' means of these fields, one after each of the last steps."""
+        chosen = np.arange(len(fields) - self.phases * self._adjoint.steps, len(fields))
+        rewards = Rewards(np.array(fields), chosen.clip(0), (chosen >= 0) / len(fields))
+        return partial(self._adjoint.reward, self._start, rewards=rewards, mismatch=Mismatch())
 
     @cached_property
-    def in_goal(self) -> Array:
-        region = self._task.region
-        is_moving = isinstance(region, Moving)
-        return self._course.rewards(lambda time: self.grid.coverage(region.at(time)), is_moving)
+    def in_goal(self) -> Objective:
+        region, times = self._problem.region, self._adjoint.times(self.phases)
+        counted = times if isinstance(region, Moving) else times[-1:]
+        return self._mean_of([self.grid.coverage(region.at(time)) for time in counted])
+
+    @cached_property
+    def near_goal(self) -> Objective:
+        """A reward for each step of the way, which has a slope even where none arrive."""
+        nearness = 1 - self._walk / max(2 * self._farthest, self.grid.spacing.max())
+        return self._mean_of([nearness.clip(0)])
 
     @cached_property
     def _walk(self) -> Array:
         """From each cell to the goal. It is 0 where no walk leads."""
-        task = self._task
-        costs = ShortestPaths(self.grid, avoid=task.avoid).into(task.region.at(task.deadline))[0]
+        goal = self._problem.region.at(self._problem.deadline)
+        costs = ShortestPaths(self.grid, avoid=self._problem.avoid).into(goal)[0]
         return np.nan_to_num(costs, posinf=0).reshape(self.grid.shape)
 
     @cached_property
@@ -73,85 +88,97 @@ class Resolution:
         masses = self.grid.masses(self._start)
         return float(np.quantile(self._walk, 0.98, weights=masses, method="inverted_cdf"))
 
-    @cached_property
-    def near_goal(self) -> Array:
-        """A reward for each step of the way, which has a slope even where none arrive."""
-        nearness = 1 - self._walk / max(2 * self._farthest, self.grid.spacing.max())
-        return self._course.rewards(lambda time: nearness.clip(0), throughout=False)
-
     def even(self) -> Array:
         return np.zeros((self.phases, *self.grid.shape))
 
     def front(self) -> Array:
         """Herders that sweep from behind the last targets to the goal, along the walk."""
-        length = max(scales(self._task.steady.kernel)[1] / 2, float(self.grid.spacing.max()))
-        places = np.linspace(self._farthest, 0, self.phases) + length
-        return np.maximum(-(((self._walk - places[:, None, None]) / length) ** 2) / 2, -4)
+        length = max(scales(self._problem.steady.kernel).range / 2, float(self.grid.spacing.max()))
+        return closing_front(self._walk, self._farthest, length, self.phases)
 
     def refined(self, coarse: "Resolution", masses: Array) -> Array:
-        """The logarithms of another level's herders, with a trace everywhere that can grow."""
-        ground, turns = self.grid.for_herders, (np.arange(self.phases) + 0.5) / self.phases
-        densities = coarse.grid.for_herders.densities(masses[(turns * coarse.phases).astype(int)])
+        """A guess from the herders of another resolution."""
+        ground, middles = self.grid.for_herders, (np.arange(self.phases) + 0.5) / self.phases
+        densities = coarse.grid.for_herders.densities(masses)
         fine = np.array([ground.masses(ground.average(density)) for density in densities])
-        return logarithm(fine + _TRACE * fine.mean())
+        return as_guess(fine[(middles * coarse.phases).astype(int)])
 
     def design(self, masses: Array) -> Design:
         """The steady design, with these herders before it."""
-        steady, densities = self._task.steady, self.grid.for_herders.densities(masses)
+        steady, densities = self._problem.steady, self.grid.for_herders.densities(masses)
         carried = np.array([steady.grid.for_herders.average(each) for each in densities])
-        return replace(steady, phases=Phases(carried, self._task.deadline))
-
-    def optimise(
-        self, log_masses: Array, rewards: Array, iterations: int, count: Callable[[], None]
-    ) -> tuple[float, Array]:
-        """The best reward and masses that Adam meets, as it climbs the log of the odds."""
-        best, mean, square = (-math.inf, log_masses), 0 * log_masses, 0 * log_masses
-        for turn in range(1, iterations + 1):
-            masses = np.array([self._placements.nearest(each) for each in log_masses])
-            earned, gradient = self._course.reward(masses, rewards)
-            if turn == 1 or earned > best[0]:
-                best = earned, masses
-            gradient = np.array(list(map(self._placements.centred, gradient, masses)))
-            gradient /= max(earned * (1 - earned), 1e-100)
-            if not np.isfinite(gradient).all():
-                break
-            mean += 0.1 * (gradient - mean)
-            square += 0.01 * (gradient**2 - square)
-            size = np.sqrt(square / (1 - 0.99**turn))
-            step = mean / (1 - 0.9**turn) / (size + 1e-8 * size.max() + 1e-300)
-            log_masses = logarithm(masses) + _STRIDE * step
-            count()
-        return best
+        return replace(steady, phases=Phases(carried, self._problem.deadline))
 
 
-def levels(task: DeadlineProblem, phases: int) -> tuple[Resolution, Resolution]:
+def closing_front(walk: Array, farthest: float, width: float, phases: int) -> Array:
+    """The logarithms of herders that close in on a goal, given each cell's `walk` to that."""
+    places = np.linspace(farthest, 0, phases) + width
+    return np.maximum(-(((walk - places[:, None, None]) / width) ** 2) / 2, -4)
+
+
+def as_guess(masses: Array) -> Array:
+    return logarithm(masses + _TRACE * masses.mean())
+
+
+def optimise(
+    objective: Objective,
+    constraints: Constraints,
+    log_masses: Array,
+    iterations: int,
+    count: Callable[[], None] = lambda: None,
+    rate: float = _LEARNING_RATE,
+) -> tuple[float, Array]:
+    """The best reward and masses that Adam meets, as it climbs the log of the reward's odds."""
+    best, mean, square = (-math.inf, log_masses), 0 * log_masses, 0 * log_masses
+    for iteration in range(1, iterations + 1):
+        masses = constraints.nearest(log_masses)
+        earned, gradient = objective(masses)
+        if iteration == 1 or earned > best[0]:
+            best = earned, masses
+        gradient = constraints.centred(gradient, masses) / max(earned * (1 - earned), 1e-100)
+        if not np.isfinite(gradient).all():
+            break
+        mean += 0.1 * (gradient - mean)
+        square += 0.01 * (gradient**2 - square)
+        size = np.sqrt(square)
+        unbiased = math.sqrt(1 - 0.99**iteration) / (1 - 0.9**iteration)
+        log_masses = logarithm(masses) + rate * unbiased * mean / (
+            size + 1e-8 * size.max() + 1e-300
+        )
+        count()
+    return best
+
+
+def resolutions(problem: DeadlineProblem, phases: int) -> tuple[Resolution, Resolution]:
     """The coarse one and the fine one."""
-    grid, length = task.steady.grid, scales(task.steady.kernel)[1]
+    grid, length = problem.steady.grid, scales(problem.steady.kernel).range
     cells = min(max(_COARSE_CELLS, math.ceil(grid.box.longer / length)), 64)
-    coarse = Resolution(task, grid.coarsened(cells), min(phases, _COARSE_PHASES), _COARSE_STEPS)
-    return coarse, Resolution(task, grid.coarsened(2 * cells), phases, _FINE_STEPS)
+    coarse = Resolution(problem, grid.coarsened(cells), min(phases, _COARSE_PHASES), _COARSE_STEPS)
+    return coarse, Resolution(problem, grid.coarsened(2 * cells), phases, _FINE_STEPS)
 
 
 def design_for_deadline(
-    task: DeadlineProblem, phases: int = 16, report: Callable[[float], None] = lambda share: None
+    problem: DeadlineProblem, phases: int = 16, report: Callable[[float], None] = lambda share: None
 ) -> Design:
-    """The task's steady design, with phases before it. `report` is told the share done."""
-    coarse, fine = levels(task, phases)
-    done, total = itertools.count(1), 4 * (_COARSE_TURNS + _TRIAL_TURNS) + _FINE_TURNS
+    """The problem's steady design, with phases before it. `report` is told the share done."""
+    coarse, fine = resolutions(problem, phases)
+    done = itertools.count(1)
+    total = 4 * (_COARSE_ITERATIONS + _TRIAL_ITERATIONS) + _FINE_ITERATIONS
 
     def count() -> None:
         report(next(done) / total)
 
-    guesses = [fine.refined(coarse, masses) for _, masses in _first_climbs(coarse, count)]
-    best = max(
-        guesses, key=lambda guess: fine.optimise(guess, fine.in_goal, _TRIAL_TURNS, count)[0]
-    )
-    return fine.design(fine.optimise(best, fine.in_goal, _FINE_TURNS, count)[1])
+    on_fine = partial(optimise, fine.in_goal, fine.constraints, count=count)
+    guesses = [fine.refined(coarse, masses) for masses in _coarse_optima(coarse, count)]
+    best = max(guesses, key=lambda guess: on_fine(guess, _TRIAL_ITERATIONS)[0])
+    return fine.design(on_fine(best, _FINE_ITERATIONS)[1])
 
 
-def _first_climbs(level: Resolution, count: Callable[[], None]) -> Iterator[tuple[float, Array]]:
-    half = _COARSE_TURNS // 2
-    for guess in (level.even(), level.front()):
-        yield level.optimise(guess, level.in_goal, _COARSE_TURNS, count)
-        led = logarithm(level.optimise(guess, level.near_goal, half, count)[1])
-        yield level.optimise(led, level.in_goal, half, count)
+def _coarse_optima(coarse: Resolution, count: Callable[[], None]) -> Iterator[Array]:
+    """From each guess: straight for the goal, and led by the reward for getting nearer."""
+    arriving = partial(optimise, coarse.in_goal, coarse.constraints, count=count)
+    half = _COARSE_ITERATIONS // 2
+    for guess in (coarse.even(), coarse.front()):
+        yield arriving(guess, _COARSE_ITERATIONS)[1]
+        led = optimise(coarse.near_goal, coarse.constraints, guess, half, count)[1]
+        yield arriving(logarithm(led), half)[1]

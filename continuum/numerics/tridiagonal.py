@@ -12,20 +12,14 @@ from scipy import sparse
 from continuum.numerics.arrays import Array
 from continuum.numerics.compiling import compiled
 
-_NO_LOSS = np.zeros((0, 0))
+NO_LOSS = np.zeros((0, 0))
 
 
 class Sweeps:
-    """A step of `dt`, factorised once. It is of first order, and positive for any `dt`.
+    """A step of `dt`, factorised once. It is of first order, and positive for any `dt`."""
 
-    In each sweep a cell may also lose mass for good, `loss` times what it keeps.
-    """
-
-    def __init__(
-        self, along_x: Array, along_y: Array, dt: float, loss: Array | None = None
-    ) -> None:
-        self.x = _factorise(along_x, dt, _NO_LOSS if loss is None else loss)
-        self.y = _factorise(along_y, dt, _NO_LOSS if loss is None else transposed(loss))
+    def __init__(self, along_x: Array, along_y: Array, dt: float) -> None:
+        self.x, self.y = factorise(along_x, dt, NO_LOSS), factorise(along_y, dt, NO_LOSS)
 
     def step(self, mass: Array) -> tuple[Array, float]:
         """The new masses, and the root sum of squares of the changes that the two sweeps made."""
@@ -57,9 +51,10 @@ def generator(along_x: Array, along_y: Array) -> sparse.csc_array:
 def transposed(field: Array) -> Array:
     rows, columns = field.shape
     out = np.empty((columns, rows))
-    for first in range(0, rows, 8):
+    block = rows if rows * columns <= 4096 else 8  # a small field is all in the cache
+    for first in range(0, rows, block):
         for j in range(columns):
-            for i in range(first, min(first + 8, rows)):
+            for i in range(np.uint64(first), np.uint64(min(first + block, rows))):
                 out[j, i] = field[i, j]
     return out
 
@@ -74,11 +69,12 @@ def _squared_distance(first: Array, second: Array) -> float:
 
 
 @compiled
-def _factorise(rates: Array, dt: float, loss: Array) -> Array:
+def factorise(rates: Array, dt: float, loss: Array) -> Array:
     """Rows of 1/pivot, the lower and the upper factor, and if cyclic their links to the last cell.
 
     Each pivot is built from its column's sum, as Grassmann, Taksar and Heyman do for Markov
-    chains. Nothing is ever subtracted, so signs and mass survive any stiffness.
+    chains. Nothing is ever subtracted, so signs and mass survive any stiffness. In the sweep a
+    cell also loses mass for good, `loss` times what it keeps.
     """
     _, n, lines = rates.shape
     work = np.zeros((4, lines))

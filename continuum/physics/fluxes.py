@@ -10,8 +10,12 @@ import numpy as np
 
 from continuum.domain.grid import Grid
 from continuum.numerics.arrays import Array
-from continuum.numerics.compiling import compiled
+from continuum.numerics.compiling import compiled, inlined
 from continuum.numerics.tridiagonal import Sweeps, transposed
+
+_HIGHEST_PECLET = 700.0  # beyond which e⁻ᴾ is no longer a normal number
+_HALVINGS = 12  # of the argument of eˣ − 1, after which its series is exact
+_SERIES = tuple(1 / math.factorial(power) for power in range(11, 0, -1))
 
 
 class Transport:
@@ -20,13 +24,11 @@ class Transport:
     def __init__(
         self, grid: Grid, potential: Array, diffusion: float, drift: tuple[float, float] = (0, 0)
     ) -> None:
-        self.grid, self._diffusion = grid, float(diffusion)
-        lines = np.ascontiguousarray(potential), transposed(potential)
-        self._free = [
-            _rates(lines[axis], self._diffusion, float(drift[axis]), grid.spacing[axis])
-            for axis in (0, 1)
-        ]
-        self.along_x, self.along_y = map(grid.narrowed, self._free, (0, 1))
+        self.grid, lines = grid, (np.ascontiguousarray(potential), transposed(potential))
+        self.along_x, self.along_y = (
+            grid.narrowed(hopping_rates(lines[k], float(diffusion), float(drift[k]), spacing), k)
+            for k, spacing in enumerate(grid.spacing)
+        )
         """For masses, as `Sweeps` takes them."""
         self._last: tuple[float, Sweeps] | None = None
 
@@ -54,31 +56,34 @@ class Transport:
         change = self.grid.densities(sweeps.step(dt * self._inflow(mass))[0])
         return density + change, float(np.linalg.norm(change))
 
-    def pull_back(self, by_x: Array, by_y: Array) -> Array:
-        """A gradient with respect to Φ, from those with respect to `along_x` and `along_y`."""
-        grid = self.grid
-        of_x, of_y = (
-            _pull_back(self._free[axis], grid.narrowed(by, axis), self._diffusion, spacing)
-            for axis, (by, spacing) in enumerate(zip((by_x, by_y), grid.spacing, strict=True))
-        )
-        return of_x + of_y.T
+
+@inlined
+def _bernoulli(x: float) -> float:
+    """x/(eˣ − 1) for x ≥ 0, in arithmetic alone, so that loops over it are vectorised."""
+    small = min(max(x, 1e-30), _HIGHEST_PECLET) / 2**_HALVINGS
+    grown = 0.0
+    for term in _SERIES:
+        grown = (grown + term) * small
+    for _ in range(_HALVINGS):
+        grown *= grown + 2
+    return small * 2**_HALVINGS / grown if x < _HIGHEST_PECLET else 0.0
 
 
 @compiled
-def _rates(potential: Array, diffusion: float, drift: float, spacing: float) -> Array:
+def hopping_rates(potential: Array, diffusion: float, drift: float, spacing: float) -> Array:
     """Rates of hopping up and down across the upper face of each cell, along the first axis."""
     n, lines = potential.shape
-    rates = np.empty((2, n, lines))
+    rates, per_length = np.empty((2, n, lines)), 1 / spacing
     for i in range(n):
-        above = (i + 1) % n
+        here, above, velocity = potential[i], potential[(i + 1) % n], rates[0, i]
         for j in range(lines):
-            velocity = drift - (potential[above, j] - potential[i, j]) / spacing
-            against = 0.0
-            if diffusion > 0:
-                peclet = abs(velocity) * spacing / diffusion
-                against = diffusion / spacing**2 * (peclet / math.expm1(peclet) if peclet else 1.0)
-            rates[0, i, j] = against + max(velocity, 0.0) / spacing
-            rates[1, i, j] = against + max(-velocity, 0.0) / spacing
+            velocity[j] = drift - (above[j] - here[j]) * per_length
+    up, down = rates[0].reshape(-1), rates[1].reshape(-1)
+    per_speed, resting = spacing / max(diffusion, 1e-300), diffusion / spacing**2
+    for face in range(len(up)):
+        against = resting * _bernoulli(abs(up[face]) * per_speed)
+        down[face] = against + max(-up[face], 0.0) * per_length
+        up[face] = against + max(up[face], 0.0) * per_length
     return rates
 
 
@@ -97,17 +102,22 @@ def _inflow(rates: Array, mass: Array) -> Array:
 
 
 @compiled
-def _pull_back(rates: Array, by_rates: Array, diffusion: float, spacing: float) -> Array:
-    """The adjoint of `_rates`. Down is B(P) D/h² with B(P) = P/(eᴾ − 1), and up is B(−P) D/h²."""
+def pull_back(rates: Array, by_rates: Array, diffusion: float, spacing: float) -> Array:
+    """The adjoint of `hopping_rates`: a gradient by the potential, from that by the rates.
+
+    Down is B(P) D/h² with B(P) = P/(eᴾ − 1), and up is B(−P) D/h².
+    """
     _, n, lines = rates.shape
-    out, unit = np.zeros((n, lines)), spacing**2 / diffusion
+    by_drop, unit, per_area = np.empty((n, lines)), spacing**2 / diffusion, spacing**-2
     for i in range(n):
-        above = (i + 1) % n
         for j in range(lines):
             up, down = unit * rates[0, i, j], unit * rates[1, i, j]
             peclet = up - down
-            slope = down * (1 - up) / peclet if abs(peclet) > 1e-3 else peclet / 6 - 0.5
-            by_drop = (by_rates[0, i, j] * (1 + slope) + by_rates[1, i, j] * slope) / spacing**2
-            out[i, j] += by_drop
-            out[above, j] -= by_drop
+            slope = down * (1 - up) / peclet if abs(peclet) > 1e-3 else peclet * (1 / 6) - 0.5
+            by_drop[i, j] = by_rates[0, i, j] * (1 + slope) + by_rates[1, i, j] * slope
+    out = np.empty((n, lines))
+    for i in range(n):
+        here, below = by_drop[i], by_drop[i - 1]
+        for j in range(lines):
+            out[i, j] = (here[j] - below[j]) * per_area
     return out
