@@ -56,7 +56,7 @@ class AdjointProblem:
         single: bool = True,
     ) -> None:
         self.grid = grid
-        self._of_herders, self._of_targets = (
+        self.of_herders, self._of_targets = (
             kernel and grid.box.convolution(kernel, grid, lambda symbol, _: symbol, single)
             for kernel in (model.kernel, model.flock)
         )
@@ -98,13 +98,13 @@ class AdjointProblem:
             if self._of_targets:
                 costate += self.dt * _scaled(self._of_targets, gradient)
         for each in by_potential:
-            each[:] = _scaled(self._of_herders, each)
+            each[:] = _scaled(self.of_herders, each)
         return earned, by_potential * (self.dt * mismatch.strength)
 
     def _forward(self, masses: Array, herders: Array, mismatch: Mismatch) -> list[Any]:
         stages, strength = [], np.float64(mismatch.strength)
         for each in herders:
-            potential = of_herders = strength * self._of_herders(each)
+            potential = of_herders = strength * self.of_herders(each)
             for _ in range(self._stages):
                 if self._of_targets:
                     potential = of_herders + self._of_targets(masses)

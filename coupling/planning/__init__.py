@@ -1,0 +1,6 @@
+"""Planning on the way: for separate herders, and again from the targets as they are seen."""
+
+from coupling.planning.horizon import Task
+from coupling.planning.policy import PathPolicy
+
+__all__ = ["PathPolicy", "Task"]

@@ -1,0 +1,136 @@
+"""The push's strength θ and a drift b, from how the targets are seen to move.
+
+Each look gives some numbers y, of which the model says dy/dt = known + X·(θ, b). They are the
+places of single targets, or local means of a density. The fit is by instrumental variables: the
+changes in y are weighed by a running mean of the X that came before them. That mean is free of
+the noise in a change, and of most of the lag of targets that have inertia.
+"""
+
+import math
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from continuum.designs.adjoint import Mismatch
+from continuum.numerics.arrays import Array
+from continuum.physics.fluxes import Transport
+from coupling.planning.horizon import Task, are_points, density_on
+from micro.forces.choice import Forces, default_forces
+
+_SIDE = 16
+_ROWS = _SIDE**2
+_DOUBT = 0.3, 0.01  # of θ, and of b as a share of the team's push, before anything is seen
+_WEAKEST, _STRONGEST = 0.25, 4.0
+_SURE = 1e5  # the number of single targets that a density counts for
+_NUDGE = 0.01  # of the doubt, for the slopes of a density's rate
+
+
+class Evidence(NamedTuple):
+    """All that the fit remembers."""
+
+    equations: Array = np.zeros((3, 4))
+    """The normal equations for the departure of (θ, b) from (1, 0), with their right side."""
+    look: Array = np.zeros((7, _ROWS))
+    """The last one: y, its rate at (1, 0), X, its weight, and the most that it should change by."""
+    instruments: Array = np.zeros((3, _ROWS))
+
+
+class Estimator:
+    """For looks that are about an `interval` apart. Instruments remember the time `smoothing`.
+
+    What was seen fades in the time `memory`.
+    """
+
+    def __init__(
+        self, task: Task, herders: int, interval: float, smoothing: float, memory: float
+    ) -> None:
+        self._task, self._grid, self._herders = task, task.design.grid, herders
+        self._interval, self._smoothing, self._memory = interval, smoothing, memory
+        self._doubt = np.array([_DOUBT[0], *[_DOUBT[1] * task.push] * 2])
+
+    def mismatch(self, evidence: Evidence) -> Mismatch:
+        """The best estimate."""
+        scaled = evidence.equations * self._doubt[:, None] / (2 * self._task.model.diffusion)
+        matrix = np.eye(3) + scaled[:, :3] * self._doubt
+        more, x, y = (self._doubt * np.linalg.lstsq(matrix, scaled[:, 3])[0]).tolist()
+        return Mismatch(min(max(1 + more, _WEAKEST), _STRONGEST), (x, y))
+
+    def update(self, evidence: Evidence, herders: Array, targets: Array, span: float) -> Evidence:
+        """With one more look, a time `span` after the last."""
+        before, instruments = evidence.look, evidence.instruments
+        if are_points(targets):
+            look = self._at_points(herders, targets)
+            change = self._grid.box.offset((look[0] - before[0]).reshape(-1, 2)).ravel()
+        else:
+            look = self._at_density(herders, targets, self.mismatch(evidence))
+            change = look[0] - before[0]
+        is_wild = abs(change) > before[6]
+        if not 0 < span < 4 * self._interval or is_wild.sum() >= 0.2 * (before[6] > 0).sum():
+            return Evidence(evidence.equations, look, look[2:5])  # these are not the same targets
+        known, *slopes = span * (before[1:5] + look[1:5]) / 2
+        news = (instruments * (before[5] * ~is_wild)) @ np.array([*slopes, change - known]).T
+        instruments = instruments + (look[2:5] - instruments) * -math.expm1(-span / self._smoothing)
+        equations = evidence.equations * math.exp(-span / self._memory) + news
+        return Evidence(equations, look, instruments)
+
+    @cached_property
+    def _forces(self) -> list[Forces | None]:
+        model, box = self._task.model, self._grid.box
+        return [k and default_forces(k, box, self._herders) for k in (model.kernel, model.flock)]
+
+    def _at_points(self, herders: Array, targets: Array) -> Array:
+        """A sample of the targets. Those that may meet a wall before the next look count nothing."""
+        task, (of_herders, of_flock) = self._task, self._forces
+        assert of_herders is not None
+        sample = np.ascontiguousarray(targets[:: math.ceil(2 * len(targets) / _ROWS)])
+        push = of_herders(herders, sample) * (task.design.herder_mass / self._herders)
+        rate = push
+        if of_flock:
+            rate = push + of_flock(targets, sample) * (task.design.target_mass / len(targets))
+        way = 3 * math.sqrt(2 * task.model.diffusion * self._interval)
+        way = way + self._interval * (2 * np.hypot(*rate.T) + self._doubt[1])
+        near, gaps = self._grid.box.walls.near(sample, way.max())
+        look = np.zeros((7, _ROWS // 2, 2))
+        rows = look[:, : len(sample)]
+        rows[0], rows[1], rows[2], rows[6] = sample, rate, push, 3 * way[:, None]
+        rows[3, :, 0] = rows[4, :, 1] = rows[5] = 1
+        rows[5, near[np.hypot(*gaps.T) < way[near]]] = 0
+        return look.reshape(7, _ROWS)
+
+    @cached_property
+    def _convolutions(self) -> list:
+        model = self._task.model
+        return [kernel and self._grid.convolution(kernel) for kernel in (model.kernel, model.flock)]
+
+    def _at_density(self, herders: Array, targets: Array, guess: Mismatch) -> Array:
+        """The rates are not linear in θ and b, so X is their slope at the present guess."""
+        grid, design, (of_herders, of_flock) = self._grid, self._task.design, self._convolutions
+        ground = grid.for_herders
+        potential = of_herders(ground.masses(density_on(ground, herders, design.herder_mass)))
+        own = of_flock(grid.masses(targets)) if of_flock else 0.0
+
+        def rate(at: Array) -> Array:
+            transport = Transport(grid, at[0] * potential + own, design.diffusion, tuple(at[1:]))
+            return self._means(transport.rate(targets))
+
+        at, nudges = np.array([guess.strength, *guess.drift]), _NUDGE * self._doubt
+        rates = rate(at)
+        slopes = (np.array([rate(at + each) for each in np.diag(nudges)]) - rates) / nudges[:, None]
+        weight = _SURE / max(float((slopes[1:] ** 2).sum()), 1e-300)
+        rows = self._means(targets), rates - (at - (1, 0, 0)) @ slopes, *slopes, weight, np.inf
+        return np.array(np.broadcast_arrays(*rows))
+
+    def _means(self, density: Array) -> Array:
+        along_x, along_y = self._bumps
+        return (along_x @ self._grid.masses(density) @ along_y.T).ravel()
+
+    @cached_property
+    def _bumps(self) -> list[Array]:
+        """Gaussians [bump, cell] along x and along y, as wide as they are far apart."""
+        box, middles = self._grid.box, (np.arange(_SIDE)[:, None] + 0.5) / _SIDE - 0.5
+        bumps = []
+        for axis, side, period in zip(self._grid.axes, box.size, box.period, strict=True):
+            apart = (axis - side * middles + period / 2) % period - period / 2
+            bumps.append(np.exp(-((apart * _SIDE / side) ** 2) / 2))
+        return bumps

@@ -1,0 +1,152 @@
+"""What a plan that is made on the way looks ahead to, and what it is worth.
+
+Targets earn for each step nearer to the goal, and for being in it. They earn most from the
+deadline on, and some before it, so that a plan does not put off what it can do now.
+"""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property, lru_cache, partial
+from typing import NamedTuple
+
+import numpy as np
+
+from continuum.designs.adjoint import AdjointProblem, Mismatch, Rewards
+from continuum.designs.deadline import Objective, closing_front
+from continuum.domain.grid import Grid
+from continuum.domain.moving_regions import Moving
+from continuum.domain.regions import Region
+from continuum.domain.shortest_paths import ShortestPaths
+from continuum.numerics.arrays import Array
+from continuum.physics.design import Design
+from continuum.physics.kernels import scales
+from continuum.physics.model import TargetModel
+
+_CELL, _FEWEST_CELLS, _MOST_CELLS = 0.33, 32, 48  # a cell's side in ranges of the push
+_CLEARANCE = 0.4  # ranges from walls, that walks keep
+_INSIDE, _TRESPASS = 0.5, 4.0  # what they count, against the longest walk
+_EARLY = 0.5  # what all steps count together, against the late ones
+_HOLDING = 0.1  # of the phases until the deadline: those after it that count as late
+_SHORTEST = 0.3  # of them: the least that a plan looks ahead
+_POWER = 1.0
+
+
+@dataclass(frozen=True, eq=False)
+class Task:
+    """Targets to bring into a goal by a deadline, and to hold there.
+
+    Args:
+        design: The grid, the assumed model of the targets, and the masses of both kinds.
+        goal: It counts at all times if it is `Moving`.
+        deadline: A time.
+        avoid: Ground that the targets should keep off.
+    """
+
+    design: Design
+    goal: Region
+    deadline: float
+    avoid: Region | None = None
+
+    @cached_property
+    def model(self) -> TargetModel:
+        """What the targets are assumed to obey."""
+        return TargetModel(self.design.kernel, self.design.diffusion, flock=self.design.flock)
+
+    @cached_property
+    def length(self) -> float:
+        """The range of the push."""
+        return min(scales(self.design.kernel).range, self.design.grid.box.longer / 4)
+
+    @cached_property
+    def push(self) -> float:
+        """The speed of a target that has the whole team beside it."""
+        return scales(self.design.kernel).peak * self.design.herder_mass
+
+
+class Situation(NamedTuple):
+    """All that is known at the start of a phase. Each crowd is positions or a density."""
+
+    phase: int
+    herders: Array
+    targets: Array
+    mismatch: Mismatch
+
+
+def are_points(crowd: Array) -> bool:
+    """No grid is only two cells wide."""
+    return crowd.shape[1] == 2
+
+
+def density_on(grid: Grid, crowd: Array, mass: float) -> Array:
+    return grid.deposit(crowd, mass) if are_points(crowd) else grid.average(crowd).clip(0)
+
+
+class Horizon:
+    """A task in so many `phases` until its deadline, of which a plan covers at most `longest`."""
+
+    def __init__(self, task: Task, phases: int, steps: int, longest: int | None = None) -> None:
+        self.task, self.phases, self.phase = task, phases, task.deadline / phases
+        self._holding = math.ceil(_HOLDING * phases) if longest is None else math.ceil(longest / 8)
+        self.longest = longest or phases + self._holding
+        cells = np.clip(
+            task.design.grid.box.longer / task.length / _CELL, _FEWEST_CELLS, _MOST_CELLS
+        )
+        self.grid = grid = task.design.grid.coarsened(round(cells))
+        self._adjoint = AdjointProblem(task.model, grid, self.phase, steps)
+        self._walks = ShortestPaths(grid, _CLEARANCE * task.length, task.avoid)
+        self._rests_from = task.goal.path[-1, 0] if isinstance(task.goal, Moving) else 0.0
+        self._fields_at = lru_cache(self.longest * self._adjoint.steps)(self._fields)
+
+    def covered_from(self, phase: int) -> int:
+        """The number of phases in a plan that starts with this one."""
+        ahead = max(self.phases + self._holding - phase, math.ceil(_SHORTEST * self.phases))
+        return min(ahead, self.longest)
+
+    def objective(self, situation: Situation) -> Objective:
+        """The worth of the herders' masses on the grid, in each phase that is covered."""
+        count, steps = self.covered_from(situation.phase), self._adjoint.steps
+        ends = situation.phase * steps + np.arange(1, count * steps + 1)
+        times = ends * self._adjoint.dt
+        is_late = (ends >= self.phases * steps) | (ends >= ends[-1] - self._holding * steps)
+        is_late |= times <= self._rests_from
+        weights = (is_late / is_late.sum() + _EARLY / len(ends)) / (1 + _EARLY)
+        moments, chosen = np.unique(np.minimum(times, self._rests_from), return_inverse=True)
+        fields = np.array([self._fields_at(moment)[1] for moment in moments.tolist()])
+        return partial(
+            self._adjoint.reward,
+            self._targets(situation),
+            rewards=Rewards(fields, chosen, weights),
+            mismatch=situation.mismatch,
+        )
+
+    def potentials(self, masses: Array) -> Array:
+        """Of herders [phase, ix, iy]."""
+        return np.array([self._adjoint.of_herders(each) for each in masses], float)
+
+    def front(self, situation: Situation) -> Array:
+        """Shares of the herders [phase, ix, iy] that sweep from the last targets to the goal."""
+        count, task = self.covered_from(situation.phase), self.task
+        walk = self._fields_at(min((situation.phase + count) * self.phase, self._rests_from))[0]
+        masses = self.grid.masses(self._targets(situation))
+        farthest = float(np.quantile(walk, 0.99, weights=masses, method="inverted_cdf"))
+        width = max(task.length / 2, float(self.grid.spacing.max()))
+        shares = np.exp(closing_front(walk, farthest, width, count)) * self.grid.share
+        return shares / shares.sum((1, 2), keepdims=True)
+
+    def _targets(self, situation: Situation) -> Array:
+        return density_on(self.grid, situation.targets, self.task.design.target_mass)
+
+    def _fields(self, time: float) -> tuple[Array, Array]:
+        """Each cell's walk to the middle of the goal, and its reward between 0 and 1."""
+        grid, goal, avoid = self.grid, self.task.goal.at(time), self.task.avoid
+        walk = self._walks.into(goal)[0].reshape(grid.shape)
+        is_cut_off = np.isinf(walk)
+        depth = goal.signed_distance(grid.box)(self._walks.places)[0].reshape(grid.shape)
+        walk = np.where(walk > 0, walk, np.minimum(depth, 0))
+        walk = np.where(is_cut_off, 0, walk - walk.min())
+        nearness = np.where(is_cut_off, 0, 1 - (walk / max(walk.max(), self.task.length)) ** _POWER)
+        reward = _INSIDE * grid.coverage(goal) + nearness
+        if avoid is None:
+            return walk, reward / (1 + _INSIDE)
+        reward += _TRESPASS * (1 - grid.coverage(avoid))
+        return walk, reward / (1 + _INSIDE + _TRESPASS)

@@ -1,0 +1,32 @@
+"""The law for any team: each herder walks a path that is planned for it."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import TYPE_CHECKING
+
+from herdflow.keys.table import Keys
+from herdflow.laws.law import ControlProblem, Law
+
+if TYPE_CHECKING:
+    from micro import Policy
+
+
+class Paths(Law):
+    roams = True
+
+    def policy(self, problem: ControlProblem) -> Policy:
+        from coupling.planning import PathPolicy, Task
+
+        task = Task(problem.design, problem.goal, problem.deadline, problem.avoid)
+        replan = problem.keys.control.replan
+        return PathPolicy(task, problem.herders, problem.dt, problem.top_speed, replan)
+
+    def conflicts(self, keys: Keys, top_speed: float | None) -> Iterator[str]:
+        if keys.run.level == "continuum":
+            yield (
+                'control.law = "paths" steers separate herders, which the continuum level does not '
+                "have; use the hybrid level"
+            )
+        if not any(keys.kernel.strength):
+            yield "kernel.strength is 0, so no path can move the targets; give another strength"
