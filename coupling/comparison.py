@@ -4,9 +4,9 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import hyp1f1
 
 from continuum.numerics.arrays import Array
+from continuum.numerics.quadrature import gauss_rule
 from continuum.simulation import Arrays
 from coupling.density_estimate import DensityEstimate
 
@@ -82,7 +82,7 @@ def fitted_slope(agents: Sequence[int], errors: Sequence[float]) -> float | None
     return float(np.polyfit(np.log(agents), np.log(errors), 1)[0])
 
 
-def rate_and_floor(time: Array, error: Array) -> tuple[float | None, float]:
+def rate_and_floor(time: Array, error: Array, dimensions: int = 2) -> tuple[float | None, float]:
     """The rate at which the herders' error falls above its floor, and the level where it ends.
 
     That level is the median over the last quarter of the run. The rate is fitted until the error
@@ -93,21 +93,28 @@ def rate_and_floor(time: Array, error: Array) -> tuple[float | None, float]:
     falling = np.logical_and.accumulate(error > max(1.1 * floor, error[0] / 10))
     if falling.sum() < 5 or error[falling][-1] > error[0] / 2:
         return None, floor
-    return _rate_above_scatter(time[falling] - time[0], error[falling] / error[0]), floor
+    return _rate_above_scatter(
+        time[falling] - time[0], error[falling] / error[0], dimensions
+    ), floor
 
 
-def _rate_above_scatter(time: Array, error: Array) -> float | None:
+def _rate_above_scatter(time: Array, error: Array, dimensions: int) -> float | None:
     """k in error² = a exp(−2kt) + b scatter(2kt) + c, if that fits and a is most of the start.
 
     The scatter of separate herders is a floor that sinks. It holds all waves alike, and a wave
-    that the Gaussian damps to a share u fades at the rate uk. Summed over the plane of waves, that
-    is scatter(x) = 2∫₀¹ u exp(−xu) du, which has the tail of a power law.
+    that the Gaussian damps to a share u fades at the rate uk. Summed over all waves, that is
+    scatter(x) ∝ ∫ u² exp(−xu) dq with u = exp(−q²/2), which has the tail of a power law.
     """
     from scipy.optimize import minimize_scalar, nnls
 
+    q, weights = gauss_rule(7, 96)
+    u = np.exp(-q * q / 2)
+    weights = weights * u * u * q ** (dimensions - 1)
+
     def fit(log_rate: float) -> tuple[Array, float]:
         x = 2 * np.exp(log_rate) * time
-        parts = np.stack([np.exp(-x), hyp1f1(2, 3, -x), np.ones_like(x)], axis=1)
+        scatter = np.exp(-np.outer(x, u)) @ weights / weights.sum()
+        parts = np.stack([np.exp(-x), scatter, np.ones_like(x)], axis=1)
         shares, misfit = nnls(parts / error[:, None] ** 2, np.ones_like(x))
         return shares, misfit / np.sqrt(len(x))
 

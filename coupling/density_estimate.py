@@ -150,4 +150,6 @@ def auto_bandwidth(design: Design, herders: int) -> float:
     push = abs(design.kernel.push(distance))
     kernel_range = float(distance @ push / push.sum()) if push.any() else math.inf
     widest = min(kernel_range / 3, box.shorter / 6)
-    return max(min(math.sqrt(box.area / herders), widest), float(design.grid.spacing.max()))
+    return max(
+        min((box.area / herders) ** (1 / box.dimensions), widest), float(design.grid.spacing.max())
+    )

@@ -237,7 +237,7 @@ def _theorem_2(design: Design, errors: ErrorSeries, unmet: str | None, in_place:
         return Check("not applicable", unmet, rate, measured, error, None, floor)
     # On a grid the longest wave is a little slower than q₁² says.
     laplacian = difference_laplacian(grid)
-    slower = (2 * math.pi / grid.box.longer) ** 2 - min(laplacian[1, 0], laplacian[0, 1])
+    slower = (2 * math.pi / grid.box.longer) ** 2 - laplacian[laplacian > 0].min()
     tested = (rate - 2 * design.diffusion * slower) * (1 - SLACK)
     within = error <= error[0] * np.exp(-tested / 2 * time) + floor
     bound = error[0] * np.exp(-rate / 2 * time)

@@ -22,7 +22,7 @@ class ShepherdingPDE(PDEBase):
     py-pde's solvers and trackers all work; `solver=FastSolver` is far faster on fine grids, and
     stays positive at any step. A subclass with terms of its own needs one of py-pde's solvers.
     Between walls a field holds the density on the part of each cell that is floor, so its mass is
-    `design.grid.integrate(field.data)`.
+    `design.grid.integrate(field.data)`. On a `Ring` py-pde's grid has one dimension.
 
     Args:
         design: Gives the grid and the masses.
@@ -48,8 +48,9 @@ class ShepherdingPDE(PDEBase):
         self.explicit_time_dependence = design.phases is not None
         targets = targets or TargetModel(design.kernel, design.diffusion, flock=design.flock)
         self.model = DensityModel(design.grid, targets, law)
-        bounds = [(-side / 2, side / 2) for side in design.grid.box.size]
-        self.grid = CartesianGrid(bounds, design.grid.shape, periodic=design.grid.box.periodic)
+        box = design.grid.box
+        bounds = [(-side / 2, side / 2) for side in box.size[: box.dimensions]]
+        self.grid = CartesianGrid(bounds, design.grid.shape[: box.dimensions], box.periodic)
 
     def initial_state(
         self, herders: Array | None = None, targets: Array | None = None
@@ -68,7 +69,7 @@ class ShepherdingPDE(PDEBase):
             herders = design.grid.for_herders.uniform(design.herder_mass)
         if targets is None:
             targets = design.grid.uniform(design.target_mass)
-        starts = {"herders": herders, "targets": targets}
+        starts = {"herders": np.squeeze(herders), "targets": np.squeeze(targets)}
         return FieldCollection(
             [ScalarField(self.grid, data, label=k) for k, data in starts.items()]
         )
@@ -110,7 +111,7 @@ class ShepherdingPDE(PDEBase):
         """
         self.check_state(state)
         rate = state.copy()
-        rate.data[:] = self.model.rates(state.data[0], state.data[1], t)
+        rate.data[:] = np.squeeze(self.model.rates(*densities_of(state), t))
         return rate
 
     def determine_backend(
@@ -164,14 +165,20 @@ class ShepherdingPDE(PDEBase):
 
         def rates(data: Array, t: float) -> Array:
             state.data = data
-            return np.array(evolution_rate(state, t).data, float, order="C")
+            return np.array(evolution_rate(state, t).data, float).ravel()
 
         def rate(data: Array, t: float) -> Array:
-            with numba.objmode(result="float64[:, :, ::1]"):
+            with numba.objmode(result="float64[::1]"):
                 result = rates(data, t)
-            return result
+            return result.reshape(data.shape)
 
         return rate
+
+
+def densities_of(state: FieldCollection) -> tuple[Array, Array]:
+    """Copies of ρᴴ and ρᵀ as [ix, iy]. On a ring py-pde's fields have no second axis."""
+    herders, targets = np.atleast_3d(np.array(state.data, float))
+    return herders, targets
 
 
 def overrides(equation: ShepherdingPDE, method: str) -> int:

@@ -9,7 +9,7 @@ from pde import FieldCollection
 from pde.solvers.base import SolverBase
 
 from continuum.simulation import Arrays, Simulation
-from continuum.solvers.equation import RATES, ShepherdingPDE, overrides
+from continuum.solvers.equation import RATES, ShepherdingPDE, densities_of, overrides
 from continuum.solvers.integrator import Integrator
 from continuum.solvers.stepper import Stepper
 
@@ -92,10 +92,10 @@ class FastSolver(SolverBase):
             nonlocal start, rounding
             start = time if start is None else start
             # Steps are counted from the start, since a late clock is too coarse for short ones.
-            fields, elapsed = tuple(np.array(state.data, float)), time - start
+            fields, elapsed = densities_of(state), time - start
             while elapsed < until - start:
                 fields, elapsed = self._stepper.step(fields, elapsed, until - start, start)
-            state.data[:] = fields
+            state.data[:] = np.squeeze(fields)
             self.info.update(steps=integrator.steps, rejected_steps=integrator.rejected)
             # py-pde drops the last frame unless a millionth of info["dt"] exceeds the rounding
             # that the trackers' times have gathered.
@@ -141,7 +141,7 @@ class ContinuumSimulation(Simulation):
     def __init__(self, equation: ShepherdingPDE, state: FieldCollection) -> None:
         self.solver = FastSolver(equation)
         equation.check_state(state)
-        self._fields = tuple(np.array(state.data, float))
+        self._fields = densities_of(state)
 
     def step(self, until: float) -> bool:
         """Take one step, of the length that the error allows.

@@ -97,7 +97,8 @@ def compare_study(
         report(done / (seeds * sum(scales)))
 
     agents = [scale * (plan.herders + plan.targets) for scale in scales]
-    rates, floors = np.array([rate_and_floor(times, e) for e in series[..., 1].mean(1)], float).T
+    fits = [rate_and_floor(times, e, plan.box.dimensions) for e in series[..., 1].mean(1)]
+    rates, floors = np.array(fits, float).T
     every = "agents seed time"
     found = {
         "containment": variables.over(every, "containment", series[..., 0]),
