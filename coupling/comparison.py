@@ -74,6 +74,7 @@ def fitted_slope(agents: Sequence[int], errors: Sequence[float]) -> float | None
         p, or None for a single count or an error of zero.
 
     Example:
+        >>> from coupling import fitted_slope
         >>> round(fitted_slope([100, 400, 1600], [0.2, 0.1, 0.05]), 6)
         -0.5
     """

@@ -13,7 +13,7 @@ from continuum.domain.grid import Grid
 from continuum.numerics.arrays import Array
 from continuum.numerics.fourier import Convolution, gaussian_symbol
 from continuum.physics.design import Design
-from continuum.physics.kernels import Kernel
+from continuum.physics.kernels import Kernel, scales
 from micro.loops.points import as_points
 from micro.loops.splines import ORDER, sharpening, spread
 
@@ -47,6 +47,9 @@ class DensityEstimate:
         grid: Between walls, a grid whose gates the mesh keeps, and than which it is no finer.
 
     Example:
+        >>> import numpy as np
+        >>> from continuum import Box
+        >>> from coupling import DensityEstimate
         >>> estimate = DensityEstimate(Box(6.0, 5.0), bandwidth=0.5, agent_mass=0.25)
         >>> density = estimate(np.array([[0.0, 0.0], [2.9, 1.0]]))
         >>> round(estimate.mesh.integrate(density), 6)
@@ -146,10 +149,8 @@ def auto_bandwidth(design: Design, herders: int) -> float:
     Returns:
         σ, a length of at most a sixth of the box, and at least a cell.
     """
-    box, distance = design.grid.box, np.linspace(0, design.kernel.reach, 10_001)
-    push = abs(design.kernel.push(distance))
-    kernel_range = float(distance @ push / push.sum()) if push.any() else math.inf
-    widest = min(kernel_range / 3, box.shorter / 6)
+    box = design.grid.box
+    widest = min(scales(design.kernel).range / 3, box.shorter / 6)
     return max(
         min((box.area / herders) ** (1 / box.dimensions), widest), float(design.grid.spacing.max())
     )

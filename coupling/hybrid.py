@@ -40,15 +40,17 @@ class HybridSimulation(FixedStepSimulation):
         dt: The herders' step, a time.
 
     Example:
+        >>> import numpy as np
         >>> import continuum as c
+        >>> import coupling
         >>> grid = c.Grid(c.Box(6.0, 5.0), (24, 20))
         >>> goal = c.log_von_mises(grid, 0.5)
         >>> design = c.design_by_deconvolution(grid, c.ExponentialKernel(2.5), 0.05, goal, 0.4)
-        >>> policy = ContinuificationPolicy(c.ControlLaw(design, bandwidth=0.8))
+        >>> policy = coupling.ContinuificationPolicy(c.ControlLaw(design, bandwidth=0.8))
         >>> herders = np.array([[1.0, 0.5], [-2.0, 1.0]])
-        >>> model = TargetModel(design.kernel, design.diffusion)
-        >>> frame = HybridSimulation(grid, model, policy, herders, grid.uniform(0.6)).frame(0.2)
-        >>> round(grid.integrate(frame["target_density"]), 9)
+        >>> model = c.TargetModel.of(design)
+        >>> run = coupling.HybridSimulation(grid, model, policy, herders, grid.uniform(0.6))
+        >>> round(grid.integrate(run.frame(0.2)["target_density"]), 9)
         0.6
     """
 

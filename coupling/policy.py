@@ -21,11 +21,13 @@ class ContinuificationPolicy(Policy):
             velocity. Given `dt`, none is sent farther than one bandwidth in a step.
 
     Example:
+        >>> import numpy as np
         >>> import continuum as c
+        >>> import coupling
         >>> grid = c.Grid(c.Box(6.0, 5.0), (24, 20))
         >>> goal = c.log_von_mises(grid, 0.5)
         >>> design = c.design_by_deconvolution(grid, c.ExponentialKernel(2.5), 0.05, goal, 0.4)
-        >>> policy = ContinuificationPolicy(c.ControlLaw(design, max_speed=0.5))
+        >>> policy = coupling.ContinuificationPolicy(c.ControlLaw(design, max_speed=0.5))
         >>> herders = np.array([[0.2, 0.0], [-0.2, 0.0]])
         >>> policy.velocities(herders, np.empty((0, 2)))[:, 0].round(3).tolist()
         [0.5, -0.5]

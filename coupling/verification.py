@@ -124,6 +124,7 @@ def verify_run(
 
     Example:
         >>> import continuum as c
+        >>> from coupling import verify_run
         >>> grid = c.Grid(c.Box(6.0, 5.0), (24, 20))
         >>> goal = c.log_von_mises(grid, 0.5)
         >>> design = c.design_by_deconvolution(grid, c.ExponentialKernel(2.5), 0.05, goal, 0.4)

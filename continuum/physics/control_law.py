@@ -31,11 +31,12 @@ class ControlLaw:
         ValueError: If a number is out of its range.
 
     Example:
+        >>> import numpy as np
         >>> import continuum as c
         >>> grid = c.Grid(c.Box(6.0, 5.0), (24, 20))
         >>> goal = c.log_von_mises(grid, 0.5)
         >>> design = c.design_by_deconvolution(grid, c.ExponentialKernel(2.5), 0.05, goal, 0.4)
-        >>> law, herders = ControlLaw(design, gain=3), grid.uniform(0.4)
+        >>> law, herders = c.ControlLaw(design, gain=3), grid.uniform(0.4)
         >>> rate = -grid.divergence(law.flux(herders, design.herder_density))
         >>> np.allclose(rate, 3 * (design.herder_density - herders))
         True

@@ -8,6 +8,7 @@ import numpy as np
 from continuum.domain.grid import Grid
 from continuum.numerics.arrays import Array
 from continuum.physics.control_law import ControlLaw
+from continuum.physics.design import Design
 from continuum.physics.fluxes import Transport
 from continuum.physics.kernels import Kernel
 
@@ -46,6 +47,18 @@ class TargetModel:
             )
         if self.max_speed is not None and not self.max_speed > 0:
             raise ValueError(f"max_speed must be positive, not {self.max_speed}")
+
+    @classmethod
+    def of(cls, design: Design) -> "TargetModel":
+        """What a design assumes of the targets.
+
+        Args:
+            design: Gives the kernel, the diffusion and the flock.
+
+        Returns:
+            A model with no drift.
+        """
+        return cls(design.kernel, design.diffusion, flock=design.flock)
 
 
 class TargetDensity:

@@ -30,11 +30,12 @@ class ShepherdingPDE(PDEBase):
         targets: What the targets really obey; by default what the design assumes.
 
     Example:
+        >>> import numpy as np
         >>> import continuum as c
         >>> grid = c.Grid(c.Box(6.0, 5.0), (24, 20))
         >>> goal = c.log_von_mises(grid, 0.5)
         >>> design = c.design_by_deconvolution(grid, c.ExponentialKernel(2.5), 0.05, goal, 0.4)
-        >>> equation = ShepherdingPDE(design, ControlLaw(design))
+        >>> equation = c.ShepherdingPDE(design, c.ControlLaw(design))
         >>> end = equation.solve(equation.initial_state(), 2, solver=c.FastSolver, tracker=None)
         >>> np.allclose(end["herders"].data, design.herder_density)
         True
@@ -46,7 +47,7 @@ class ShepherdingPDE(PDEBase):
         super().__init__()
         self.design = design
         self.explicit_time_dependence = design.phases is not None
-        targets = targets or TargetModel(design.kernel, design.diffusion, flock=design.flock)
+        targets = targets or TargetModel.of(design)
         self.model = DensityModel(design.grid, targets, law)
         box = design.grid.box
         bounds = [(-side / 2, side / 2) for side in box.size[: box.dimensions]]

@@ -132,8 +132,8 @@ class ContinuumSimulation(Simulation):
         >>> grid = c.Grid(c.Box(6.0, 5.0), (24, 20))
         >>> goal = c.log_von_mises(grid, 0.5)
         >>> design = c.design_by_deconvolution(grid, c.ExponentialKernel(2.5), 0.05, goal, 0.4)
-        >>> equation = ShepherdingPDE(design, c.ControlLaw(design))
-        >>> frame = ContinuumSimulation(equation, equation.initial_state()).frame(0.5)
+        >>> equation = c.ShepherdingPDE(design, c.ControlLaw(design))
+        >>> frame = c.ContinuumSimulation(equation, equation.initial_state()).frame(0.5)
         >>> round(grid.integrate(frame["target_density"]), 9)
         0.6
     """

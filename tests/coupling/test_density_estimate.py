@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
@@ -45,3 +47,12 @@ def test_auto_bandwidth_shrinks_with_the_count_and_follows_the_unit_of_length(de
     grid = c.Grid(c.Box(60.0, 50.0), design.grid.shape)
     large = c.design_by_deconvolution(grid, c.ExponentialKernel(25), 0.5, design.log_target, 0.4)
     assert coupling.auto_bandwidth(large, 200) == pytest.approx(10 * widths[1])
+
+
+def test_auto_bandwidth_follows_a_kernel_with_a_long_tail(design):
+    class Tailed(c.Kernel):
+        def push(self, distance):
+            return (1 + distance**2 / 4) ** -2
+
+    width = coupling.auto_bandwidth(replace(design, kernel=Tailed()), 5)
+    assert width == pytest.approx(2 * np.sqrt(np.sqrt(np.e) - 1) / 3, rel=1e-4)
