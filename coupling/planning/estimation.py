@@ -80,7 +80,7 @@ class Estimator:
         return [k and default_forces(k, box, self._herders) for k in (model.kernel, model.flock)]
 
     def _at_points(self, herders: Array, targets: Array) -> Array:
-        """A sample of the targets. Those that may meet a wall before the next look count nothing."""
+        """A sample of the targets. Those that may meet a wall before the next look are left out."""
         task, (of_herders, of_flock) = self._task, self._forces
         assert of_herders is not None
         sample = np.ascontiguousarray(targets[:: math.ceil(2 * len(targets) / _ROWS)])

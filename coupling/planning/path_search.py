@@ -33,7 +33,7 @@ Worth = Callable[[Array], tuple[float, Array]]
 
 
 class PathPlanner(Planner):
-    """Its orders are knots [time, herder, axis]. Unless it plans `again`, they reach the deadline."""
+    """Its orders are knots [time, herder, axis]. Unless it plans `again`, they last to the end."""
 
     def __init__(self, task: Task, herders: int, speed: float, again: bool = True) -> None:
         crossings = task.deadline * task.push / task.length

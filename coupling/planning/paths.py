@@ -28,7 +28,7 @@ class Paths:
         self._hops = self._hops_within(min(self._phases_a_hop * legs * longest, 8 * side))
 
     def following(self, start: Array, wishes: Array) -> Array:
-        """The paths of herders that set out from `start`, and keep as near to others as they can."""
+        """The paths of herders that set out from `start`, and keep near to some `wishes`."""
         return _follow(*self._ground, start, wishes, self.longest)
 
     def shifted(self, knots: Array, steps: Array) -> Array:

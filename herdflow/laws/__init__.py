@@ -4,10 +4,12 @@ from herdflow.laws.chase import Chase
 from herdflow.laws.continuification import Continuification
 from herdflow.laws.heuristic import Heuristic
 from herdflow.laws.law import Law
+from herdflow.laws.paths import Paths
 
 LAWS: dict[str, Law] = {
     "continuification": Continuification(),
     "heuristic": Heuristic(),
     "chase": Chase(),
+    "paths": Paths(),
     "none": Law(),
 }
