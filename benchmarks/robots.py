@@ -189,7 +189,12 @@ def containment(seeds: int) -> None:
 
 def timing() -> None:
     def row(name: str, feedback: float) -> list[object]:
-        controller, poses, times = controller_of(planned(name, feedback)), start(0, "random"), []
+        plan = planned(name, feedback)
+        controller, poses, times = (
+            controller_of(plan.problem, plan.control_problem),
+            start(0, "random"),
+            [],
+        )
         for _ in range(round(DURATION / DT)):
             begin = perf_counter()
             commands = controller.commands(poses, targets)

@@ -27,6 +27,9 @@ if TYPE_CHECKING:
     from herdflow.studies.sweeping import Sweep
     from micro import Policy
 
+_METHODS: dict[str, Any] = {"by_team": True, "by_rehearsal": True}
+"""How "auto" counts herders. Work that was begun without one of these goes on without it."""
+
 
 def run(
     scenario: Source,
@@ -76,10 +79,10 @@ def run(
         if folder:
             from herdflow.planner.stored_plans import keep
 
-            folder.begin(own.note + scenario.to_toml(stored=True), scenario.given.values())
+            folder.begin(plan.stored_scenario, scenario.given.values())
             keep(folder.work, plan.herders, plan.design)
             details = {"title": scenario.title, "no_plot": not plot, "marks": plan.own_marks}
-            folder.save_job("run", by_team=True, own=own.names, **details)
+            folder.save_job("run", **_METHODS, choice=plan.choice, own=own.names, **details)
         return _finish_run(plan, folder, plot, progress)
 
 
@@ -90,10 +93,14 @@ def _finish_run(
 
     with reporting(progress, plan.scenario.run.level) as report:
         if folder is None:
-            return running.in_memory(plan, report)
-        failure = running.to_folder(plan, folder, report)
-    result = publish(folder, None, plot)
-    if failure:
+            result, failure = running.in_memory(plan, report), None
+        else:
+            failure = running.to_folder(plan, folder, report)
+    if folder:
+        result = publish(folder, None, plot)
+    if "shortfall" in result.attrs:
+        warn(result.shortfall)
+    if folder and failure:
         failure.add_note(f"earlier frames are kept in {folder.path / OUTPUTS['run'][0]}")
         raise _with_result(failure, result)
     return result
@@ -163,7 +170,7 @@ def sweep(
             if folder:
                 folder.begin(own.note + base.to_toml(stored=True, full=False), grid.files())
                 details = {"title": base.title, "no_plot": not plot, **grid.as_job()}
-                folder.save_job("sweep", by_team=True, own=own.names, marks=own.classes, **details)
+                folder.save_job("sweep", **_METHODS, own=own.names, marks=own.classes, **details)
             return _finish_sweep(grid, folder, client, plot, progress)
 
 
@@ -189,6 +196,8 @@ def _finish_sweep(
         raise _with_result(RunError(f"every run failed, the first with: {reasons[0]}"), result)
     if reasons:
         warn(f"{len(reasons)} of {grid.size} runs failed, the first with: {reasons[0]}")
+    if short := list(filter(None, result.shortfall.values.ravel())):
+        warn(f"{len(short)} of {grid.size} runs fell short; in the first, {short[0]}")
     if retries and folder:
         warn(
             f"the scenario is not at fault in {retries} of them, which "
@@ -248,16 +257,18 @@ def resume(
             )
         plot = plot and not job["no_plot"]
         scenario = load(held.work / SCENARIO).model_copy(update={"title": job["title"]})
-        by_team = job.get("by_team", False)
+        methods = {name: job.get(name, False) for name in _METHODS}
         if job["kind"] == "run":
-            plan = make_plan(scenario, own, earlier=Earlier(held.work, by_team))
+            plan = make_plan(
+                scenario, own, earlier=Earlier(held.work, **methods, choice=job.get("choice"))
+            )
             _check_marks(job, plan.own_marks, path)
             return _finish_run(plan, held, plot, progress)
         from herdflow.studies import sweeping
 
         grid = sweeping.define(scenario, job["vary"], job["seeds"], held.work, job["labels"])
         _check_marks(job, own.classes, path)
-        grid = replace(grid, own=own, earlier=Earlier(by_team=by_team))
+        grid = replace(grid, own=own, earlier=Earlier(**methods))
         with connect(grid.size, workers, scheduler) as client:
             return _finish_sweep(grid, held, client, plot, progress)
 

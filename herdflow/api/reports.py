@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from numbers import Integral
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -40,6 +41,7 @@ def _kept(
 def design(
     scenario: Source,
     *,
+    rehearsals: int | None = None,
     kernel: Kernel | None = None,
     region: Region | None = None,
     policy: Policy | None = None,
@@ -53,6 +55,8 @@ def design(
 
     Args:
         scenario: A built-in's name, a path, TOML text, a dict or a `Scenario`, as for `load`.
+        rehearsals: How many runs of the real team to make. 0 skips them; by default there are 3
+            to 8, until their mean is clear.
         kernel: A `continuum.Kernel` of your own, in place of the [kernel] table's push.
         region: A `continuum.Region` of your own, in place of the goal.
         policy: A `micro.Policy` of your own, in place of `control.law`.
@@ -70,9 +74,15 @@ def design(
 
     Example:
         >>> import herdflow
-        >>> int(herdflow.design("paper").min_herders)
+        >>> int(herdflow.design("paper", rehearsals=0).min_herders)
         277
     """
+    if rehearsals is not None and not (
+        isinstance(rehearsals, Integral) and 0 <= rehearsals <= 1000
+    ):
+        raise InputError(
+            f"--rehearsals takes a whole number from 0 to 1000, and not {rehearsals!r}"
+        )
     scenario = load(scenario)
     with claimed(out, force, scenario.title, "design") as folder:
         planning, progress = split_progress(progress, scenario)
@@ -82,8 +92,8 @@ def design(
         from herdflow.studies.designing import design_study
 
         with reporting(progress, "design") as report:
-            result = design_study(plan, report)
-        return _kept(result, scenario, folder, plot)
+            result = design_study(plan, rehearsals, report)
+        return _kept(result, plan.scenario, folder, plot)
 
 
 def feasibility(
@@ -174,7 +184,7 @@ def verify(
 
         with reporting(progress, "verify") as report:
             result = verify_new(plan, report)
-        return _kept(result, scenario, folder, plot)
+        return _kept(result, plan.scenario, folder, plot)
 
 
 def _verify_stored(
@@ -333,4 +343,4 @@ def controller(
     )
     from herdflow.plan.simulation import controller_of
 
-    return controller_of(plan)
+    return controller_of(plan.problem, plan.control_problem)

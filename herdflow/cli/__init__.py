@@ -30,7 +30,7 @@ def execute(arguments: list[str]) -> int:
     """Run a command line, and return its exit status."""
     from herdflow.cli.commands import parse
 
-    with warnings.catch_warnings():
+    with warnings.catch_warnings(), progress.lines_for_bars(terminal.is_log()):
         warnings.simplefilter("always", HerdflowWarning)
         warnings.showwarning = terminal.warning_printer()
         try:

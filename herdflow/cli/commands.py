@@ -125,14 +125,16 @@ def run(
 @_command
 def design(
     scenario: o.Source,
+    rehearsals: o.Rehearsals = None,
     settings: o.Settings = None,
     out: o.Out = None,
     force: o.Force = False,
     as_json: o.Json = False,
     no_plot: o.NoPlot = False,
 ) -> None:
-    """How many herders, where, how well and how fast, without a simulation."""
-    _report(as_json, "design", _load(scenario, settings), **_output(out, force, no_plot))
+    """How many herders, where, and what this team does in rehearsals."""
+    options = _output(out, force, no_plot)
+    _report(as_json, "design", _load(scenario, settings), rehearsals=rehearsals, **options)
 
 
 @_command

@@ -31,6 +31,10 @@ Force = Annotated[bool, Option("--force", help="Replace the results that the fol
 Json = Annotated[bool, Option("--json", help="Print the summary as one JSON object.")]
 NoPlot = Annotated[bool, Option("--no-plot", help="Skip the figure.")]
 Seeds = Annotated[int, Option(metavar="N", help="Runs of each case, counting up from run.seed.")]
+Rehearsals = Annotated[
+    int | None,
+    Option(metavar="N", help="Runs of the real team; 0 skips them.", show_default="3 to 8"),
+]
 Workers = Annotated[
     int | None,
     Option(min=1, max=1024, metavar="N", help="Local worker processes.", show_default="one a core"),

@@ -51,7 +51,11 @@ def warning_printer() -> Callable[..., None]:
 
 
 def shows_progress() -> bool:
-    return sys.stderr is not None and sys.stderr.isatty()
+    return sys.stderr is not None
+
+
+def is_log() -> bool:
+    return sys.stderr is not None and not sys.stderr.isatty()
 
 
 def as_json(value: Any) -> str:
@@ -75,7 +79,7 @@ def as_table(summary: dict[str, Any]) -> str:
     blocks = [_columns(single)]
     if rows:
         names = [name for name in rows[0] if any(row[name] is not None for row in rows)]
-        names.sort(key=lambda name: name == "reason")
+        names.sort(key=lambda name: name in ("reason", "shortfall"))
         cells = [[_cell(row[name]) for name in names] for row in rows[:40]]
         more = f"and {len(rows) - 40} more rows\n" if len(rows) > 40 else ""
         blocks.append(_columns([names, *cells]) + more)

@@ -5,10 +5,13 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from continuum import Disc
 from herdflow.designs import method_for
 from herdflow.designs.deconvolution import herders_for
 from herdflow.plan.plan import Plan
+from herdflow.problem.coordinates import outside_the_box
 from herdflow.problem.problem import Problem
+from herdflow.runtime.errors import warn
 from herdflow.scenario.rules import gain_per_step
 
 
@@ -31,6 +34,18 @@ def no_count_suffices(plan: Plan) -> str:
     )
 
 
+def check_goal(problem: Problem) -> None:
+    """A disc that overlaps an edge of the torus wraps. One that lies elsewhere is a mistake."""
+    disc, box = problem.region, problem.grid.box
+    if box.periodic and type(disc) is Disc and "goal.center" in problem.scenario.given:
+        beyond = abs(disc.center) - box.size / 2 * (1 + 1e-4)
+        if (beyond >= disc.radius).any():
+            low, high = disc.center - disc.radius, disc.center + disc.radius
+            raise outside_the_box(problem.scenario, "the disc about goal.center", low, high)
+        if (beyond > 0).any():
+            warn("goal.center lies outside the box, and wraps; are the units right?")
+
+
 def on_design(plan: Plan) -> Iterator[str]:
     problem, design, herders = plan.problem, plan.design, plan.herders
     scenario, grid, followed = problem.scenario, problem.grid, plan.law.follows_design
@@ -42,11 +57,6 @@ def on_design(plan: Plan) -> Iterator[str]:
         yield (
             "the desired density cannot be held exactly; the nearest that these herders reach is "
             f"at a distance of {design.distance:.1%} from it"
-        )
-    if problem.law.roams and scenario.herders.count == "auto":
-        yield (
-            f'herders.count = "auto" gives {herders}, which is how many would have to stand still; '
-            "far fewer may do if they chase, so try some with `sweep --vary herders.count=…`"
         )
     if not design.converged and not problem.law.roams:
         yield "the search for the design stopped short of convergence, so a better one may exist"
@@ -63,9 +73,6 @@ def on_design(plan: Plan) -> Iterator[str]:
             f"walls cut {sealed:.0%} of the floor off from the goal, and no target starts there; "
             "open a gate, or give targets.area"
         )
-    center = problem.origin.local(scenario.goal.center)
-    if grid.box.periodic and (abs(center) > grid.box.size / 2 * (1 + 1e-4)).any():
-        yield "goal.center lies outside the box, and wraps; are the units right?"
     if cells := _cells_for(problem, problem.disc.radius / 2):
         yield f"the grid is too coarse for the goal, which needs run.cells = {cells:.6g} or more"
     elif not problem.law.roams and (

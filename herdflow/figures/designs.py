@@ -42,9 +42,13 @@ def design_figure(result: xr.Dataset) -> Figure:
         _phase_panels(sheet, scene)
         key.insert(0, Patch(color=palette.HERDER_RAMP[3], label="herders, darker where denser"))
     field = map_size(scene.view, 10)
-    *desired, held = sheet.block([field, field, curve_size(field)], columns_for(field, 3, 3))
-    desired_panels(desired, scene)
-    _count_panel(held, result)
+    sizes = [field, field, *[curve_size(field)] * (1 + ("rehearsal" in result))]
+    columns = columns_for(field, 2, 4) if "rehearsal" in result else columns_for(field, 3, 3)
+    panels = sheet.block(sizes, columns)
+    desired_panels(panels[:2], scene)
+    if "rehearsal" in result:
+        _rehearsal_panel(panels[2], result)
+    _count_panel(panels[-1], result)
     return sheet.finish(key)
 
 
@@ -54,6 +58,9 @@ def _figure_of(result: xr.Dataset, name: str) -> float:
 
 
 def _verdict(result: xr.Dataset) -> str:
+    if math.isfinite(rehearsed := _figure_of(result, "rehearsed_containment")):
+        when = canvas.instant(result.attrs.get("deadline", result.time[-1]))
+        return f"in rehearsals {canvas.counted(int(result.herders), 'herder')} had {rehearsed:.1f}% in the goal at t = {when}"
     steady, team, planned = (
         _figure_of(result, f"{name}_containment") for name in ("steady", "team", "planned")
     )
@@ -91,6 +98,15 @@ def _phase_panels(sheet: Sheet, scene: Scene) -> None:
         axes.set_title(f"Phase {phase + 1}{gap}{span}", fontsize=9, pad=3, y=1)
 
 
+def _rehearsal_panel(axes: Axes, result: xr.Dataset) -> None:
+    lines = axes.plot(result.time, result.rehearsal.T, color=palette.TARGET, lw=1.2, alpha=0.7)
+    lines[0].set(label=canvas.counted(len(lines), "run") + " of this team", gid="rehearsal")
+    curves.mark_deadline(axes, result)
+    curves.plain(axes, title="Rehearsals", xlabel="time", ylabel=curves.PERCENT, ylim=(-1.5, 103))
+    axes.set_xlim(0, 1.025 * float(result.time[-1]))
+    legend_below(axes)
+
+
 def _count_panel(axes: Axes, result: xr.Dataset) -> None:
     for k, design in enumerate(result.design.values):
         curve = result.reachable_containment.sel(design=design)
@@ -103,6 +119,7 @@ def _count_panel(axes: Axes, result: xr.Dataset) -> None:
                 **curves.series(k),
             )
     marks: Any = (
+        ("rehearsed", "in rehearsals", {"marker": "s", "ms": 7, "mfc": palette.TARGET}),
         ("steady", "this scenario, standing", {"marker": "*", "ms": 13}),
         ("team", "as separate herders", {"marker": "o", "mfc": "none", "ms": 9}),
         ("planned", "moving as planned", {"marker": "^", "ms": 8}),

@@ -42,7 +42,7 @@ def run_figure(result: xr.Dataset) -> Figure:
         axes.set_title(f"{name}, t = {canvas.instant(result.time[index])}")
     curves.containment_panel(held, result)
     held.set_title(f"Containment, {float(result.containment[-1]):.1f}% at the end")
-    return sheet.finish(states.key())
+    return sheet.finish([*states.key(), *scene.shortfall(views[len(frames) - 1])])
 
 
 def _midway(result: xr.Dataset) -> int:

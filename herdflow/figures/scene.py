@@ -13,7 +13,7 @@ from matplotlib.axes import Axes
 from matplotlib.collections import PathCollection
 from matplotlib.colors import to_rgba
 from matplotlib.lines import Line2D
-from matplotlib.patches import Patch, Rectangle
+from matplotlib.patches import Circle, Patch, Rectangle
 from matplotlib.path import Path
 from matplotlib.patheffects import withStroke
 from matplotlib.transforms import Affine2D
@@ -23,6 +23,7 @@ from herdflow.figures import palette, rulers
 from herdflow.figures.canvas import RAMPS
 from herdflow.figures.sheet import Sheet, colour_bar, size_of
 from herdflow.figures.sizes import map_size
+from micro import Robots
 
 _MOST_PIXELS = 512
 _MANY_CORNERS = 1000  # as in a scanned map, whose detail a thick outline would blot
@@ -30,6 +31,7 @@ _WALL: Any = {"facecolor": palette.WALL, "edgecolor": palette.WALL_EDGE, "linewi
 _AVOID: Any = {"facecolor": to_rgba(palette.AVOID, 0.2), "edgecolor": palette.AVOID, "hatch": "///"}
 _PATH: Any = {"color": palette.GUIDE, "linestyle": ":", "linewidth": 1.3}
 _GOAL_WIDTH = 1.3
+_DIAMETER = Robots().diameter
 ON_FLOOR, _FORBIDDEN, _WALLS, OVER_WALLS, _GOAL = 1, 1.5, 2, 3, 5
 """Layers. Walls cover what is drawn on the floor, and so clip it to their true outline."""
 
@@ -43,8 +45,20 @@ class Scene:
 
     @cached_property
     def herders_fly(self) -> bool:
-        keys = tomllib.loads(self.result.attrs.get("scenario", "")) if self.has_walls else {}
-        return keys.get("herders", {}).get("fly", False)
+        return self.has_walls and self._keys.get("herders", {}).get("fly", False)
+
+    @property
+    def _is_in_metres(self) -> bool:
+        """Known only from a CRS, or for robots of the Robotarium's own size."""
+        attrs = self.result.attrs
+        robots = self._keys.get("robots", {}) if "arena" in attrs else None
+        return "crs" in attrs or (
+            robots is not None and robots.get("diameter", _DIAMETER) == _DIAMETER
+        )
+
+    @cached_property
+    def _keys(self) -> dict[str, Any]:
+        return tomllib.loads(self.result.attrs.get("scenario", ""))
 
     @cached_property
     def walls(self) -> np.ndarray:
@@ -75,7 +89,7 @@ class Scene:
     def frame(self, axes: Axes, view: np.ndarray | None = None) -> None:
         left, right, bottom, top = self.extent(self.view if view is None else view)
         axes.set(xlim=(left, right), ylim=(bottom, top), aspect="equal", autoscale_on=False)
-        unit = " (m)" if "arena" in self.result.attrs else ""
+        unit = " (m)" if self._is_in_metres else ""
         for axis, inches in zip((axes.xaxis, axes.yaxis), size_of(axes), strict=True):
             rulers.rule(axis, inches, self.box.max(), unit)
 
@@ -144,6 +158,29 @@ class Scene:
         self.goal(axes, time)
         self.ground(axes, see_through=kind == "herder" and self.herders_fly)
         axes.set_title(title)
+
+    def shortfall(self, axes: Axes) -> list[Any]:
+        """Ring the places that the run's shortfall names, and return their entry for a legend."""
+        if "shortfall_x" not in self.result:
+            return []
+        look: Any = {"fill": False, "edgecolor": palette.SHORTFALL, "linewidth": 1.8}
+        for x, y, radius in zip(
+            *(self.result[f"shortfall_{n}"].values for n in ("x", "y", "radius")), strict=True
+        ):
+            axes.add_artist(Circle((x, y), radius, zorder=_GOAL, gid="shortfall", **look))
+        return [
+            Line2D(
+                [],
+                [],
+                marker="o",
+                ms=9,
+                ls="",
+                mfc="none",
+                mew=1.8,
+                mec=palette.SHORTFALL,
+                label="where it fell short",
+            )
+        ]
 
     def arena(self, axes: Axes) -> None:
         """Robots drive in an arena, of which the box may be a part."""

@@ -46,6 +46,10 @@ class Law:
     """Whether it is meant for a team that never stands, of which a design says nothing."""
     needs_agents = False
     """Whether it looks at single targets, and so has no form for densities."""
+    plans = False
+    """Whether it makes a plan of its own, which control.replan can make again."""
+    picks = False
+    """Whether another law takes its place before the run."""
 
     @property
     def steers(self) -> bool:

@@ -35,7 +35,8 @@ class InitialState:
         start = getattr(self.problem.scenario, kind).start
         initial, count = self.problem.initial_conditions[kind], count or getattr(self, kind)
         if initial.given is not None:
-            return initial.given.copy()
+            given = initial.given  # thinned, if fewer are asked for
+            return given[np.linspace(0, len(given) - 1, min(count, len(given))).round().astype(int)]
         if start == "lattice":
             return lattice(box or initial.box, count)
         if start == "desired":

@@ -14,6 +14,7 @@ from coupling import DensityEstimate
 from herdflow.laws.law import ControlProblem, Law
 from herdflow.plan.initial_state import InitialState
 from herdflow.plan.schedule import Schedule
+from herdflow.problem.kernels import Kernels
 from herdflow.problem.problem import Problem
 from herdflow.problem.user_objects import UserObjects
 from herdflow.scenario.levels import Level
@@ -32,8 +33,10 @@ class Plan:
     targets: int
     seed: int
     own: UserObjects = UserObjects()  # noqa: RUF009
-    rests: tuple[Design, ...] = ()
-    """What separate herders hold wherever they come to rest, in order of time."""
+    team: Design | None = None
+    """What this many separate herders hold, once they have come to rest."""
+    choice: str | None = None
+    """What was picked by rehearsal for the keys that say "auto", and why."""
 
     @property
     def scenario(self) -> Scenario:
@@ -42,6 +45,10 @@ class Plan:
     @property
     def law(self) -> Law:
         return self.problem.law
+
+    @property
+    def law_name(self) -> str:
+        return self.own.law_name(self.scenario)
 
     @property
     def level(self) -> Level:
@@ -73,9 +80,13 @@ class Plan:
         """Before any scaling."""
         return self.herders * self.scenario.targets.count // self.targets
 
+    @property
+    def kernels(self) -> Kernels:
+        return self.problem.kernels(self._own_herders)
+
     @cached_property
     def model(self) -> TargetModel:
-        return self.problem.kernels(self._own_herders).actual
+        return self.kernels.actual
 
     @cached_property
     def bandwidth(self) -> float:
@@ -115,11 +126,6 @@ class Plan:
         follows = self.law.follows_design
         return self.problem.containment(self.design.steady_density) if follows else None
 
-    @property
-    def team(self) -> Design | None:
-        """What they hold in the long run."""
-        return self.rests[-1] if self.rests else None
-
     def held_by(self, team: Design) -> float:
         same = team.grid == self.design.grid
         measure = self.problem.containment if same else Containment(self.problem.region, team.grid)
@@ -151,6 +157,12 @@ class Plan:
             inside = self.problem.region.coverage(self.problem.grid)
             marks["region"] = [f"{line.sum():.6g}" for line in (*inside, *inside.T)]
         return marks
+
+    @property
+    def stored_scenario(self) -> str:
+        """As a result folder keeps it, with what the keys alone do not say."""
+        choice = f"# Picked by rehearsal: {self.choice}.\n" if self.choice else ""
+        return self.own.note + choice + self.scenario.to_toml(stored=True)
 
     def scaled(self, factor: int) -> Plan:
         """The same densities, made of `factor` times as many agents."""

@@ -13,28 +13,27 @@ from herdflow.runtime.errors import warn
 _LARGEST_TEAM = 5000
 
 
-def resting_designs(plan: Plan) -> tuple[Design, ...]:
+def resting_team(plan: Plan) -> Design | None:
     """Simulate the herders until they rest: from their start and, if that holds few, a nudged one.
 
     A larger crowd is judged by a part of it, and only if that holds as many as a density.
     """
     scenario, design = plan.scenario, plan.design
     if not (plan.herders and design.diffusion):
-        return ()
+        return None
     count = min(plan.herders, _LARGEST_TEAM)
     herders = plan.start.positions("herders", count)
-    herders = herders[np.linspace(0, len(herders) - 1, count).astype(int)]
     # Under a law that follows no design, these are the figures of standing in its places instead.
     law = plan.control_law or Continuification().for_densities(scenario, design, plan.bandwidth)
     rest = partial(team_design, law, scenario.control.compensate, region=plan.problem.region)
     wanted = plan.problem.containment(design.steady_density)
     try:
         with np.errstate(all="ignore"):
-            rests = [rest(herders)]
-            if plan.held_by(rests[0]) < wanted - FAR_SHORT:
-                rests.append(rest(nudged(law, herders)))
+            team = rest(herders)
+            if plan.held_by(team) < wanted - FAR_SHORT:
+                team = rest(nudged(law, herders))
     except SimulationError as error:
         warn(f"there is no team_containment, since the herders' way to rest broke down: {error}")
-        return ()
+        return None
     is_whole = count == plan.herders
-    return tuple(rests) if is_whole or wanted - plan.held_by(rests[-1]) < FAR_SHORT else ()
+    return team if is_whole or wanted - plan.held_by(team) < FAR_SHORT else None

@@ -3,16 +3,21 @@
 from typing import Any
 
 import continuum
-from continuum import Simulation
+from continuum import Simulation, TargetModel
 from coupling import HybridSimulation
+from herdflow.laws.law import ControlProblem
+from herdflow.plan.initial_state import InitialState
 from herdflow.plan.plan import Plan
+from herdflow.problem.problem import Problem
 from micro import AgentSimulation, PointHerders, RobotController, RobotHerders
 
 
 def simulation_of(plan: Plan) -> Simulation:
     if "herders" in plan.level.densities:
         return continuum_simulation(plan)
-    return _hybrid_simulation(plan) if plan.level.densities else _agent_simulation(plan)
+    if plan.level.densities:
+        return _hybrid_simulation(plan)
+    return agent_simulation(plan.problem, plan.control_problem, plan.model, plan.start)
 
 
 def continuum_simulation(plan: Plan) -> Simulation:
@@ -27,20 +32,21 @@ def _hybrid_simulation(plan: Plan) -> Simulation:
     return HybridSimulation(plan.design.grid, plan.model, policy, herders, targets, plan.dt)
 
 
-def _agent_simulation(plan: Plan) -> Simulation:
-    start, max_speed = plan.start, plan.scenario.herders.max_speed
+def agent_simulation(
+    problem: Problem, told: ControlProblem, model: TargetModel, start: InitialState
+) -> Simulation:
+    """Targets that obey a `model`, and points or robots whose law is `told` what it may know."""
+    box, max_speed = problem.grid.box, problem.scenario.herders.max_speed
     herders = (
-        RobotHerders(controller_of(plan), start.poses())
-        if plan.level.has_robots
-        else PointHerders(
-            plan.law.policy(plan.control_problem), plan.box, start.positions("herders"), max_speed
-        )
+        RobotHerders(controller_of(problem, told), start.poses())
+        if problem.level.has_robots
+        else PointHerders(problem.law.policy(told), box, start.positions("herders"), max_speed)
     )
     targets, noise = start.positions("targets"), start.generator("noise")
-    return AgentSimulation(plan.box, plan.model, herders, targets, noise, plan.dt)
+    return AgentSimulation(box, model, herders, targets, noise, told.dt)
 
 
-def controller_of(plan: Plan) -> RobotController:
-    problem, max_speed = plan.problem, plan.scenario.herders.max_speed
-    policy = plan.law.policy(plan.control_problem)
-    return RobotController(policy, plan.box, problem.robots, max_speed, problem.origin.center)
+def controller_of(problem: Problem, told: ControlProblem) -> RobotController:
+    box, max_speed = problem.grid.box, problem.scenario.herders.max_speed
+    policy = problem.law.policy(told)
+    return RobotController(policy, box, problem.robots, max_speed, problem.origin.center)

@@ -37,6 +37,11 @@ class Coordinates:
         shifted = np.asarray(points, dtype=float) - self.center
         return shifted if self.is_plain else shifted.round(self.decimals)
 
+    def spelled(self, point: Array, precision: float) -> str:
+        """A place about the box's centre, as the user would write it."""
+        decimals = max(0, 1 - math.floor(math.log10(precision)))
+        return "(" + ", ".join(f"{x:z.{decimals}f}" for x in point + self.center) + ")"
+
     def shape(self, geometry: Any) -> Any:
         from continuum.domain.polygons import moved
 

@@ -1,7 +1,7 @@
 """A scenario's kernels. The libraries divide each push by the number of agents."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from continuum import ExponentialKernel, GaussianKernel, Kernel, LinearKernel, TargetModel
 from continuum.physics.kernels import stronger
@@ -53,19 +53,24 @@ class Kernels:
         )
 
     @property
+    def assumed(self) -> TargetModel:
+        """What the targets obey, as far as the design and the law know."""
+        keys = self.scenario.targets
+        inertia = keys.relaxation_time, keys.max_speed
+        return TargetModel(self.kernel(), keys.diffusion, (0.0, 0.0), self.flock, *inertia)
+
+    @property
     def actual(self) -> TargetModel:
-        """What the targets obey: the design's model, changed by the [actual] table."""
+        """What they do obey: that, changed by the [actual] table."""
         scenario, keys, actual = self.scenario, self.scenario.kernel, self.scenario.actual
         if self.own and actual.strength:
             raise scenario.refuse(
                 "actual.strength does not apply to a kernel of your own; remove it"
             )
         images = keys.images if actual.images is None else actual.images
-        return TargetModel(
-            self._kernel(actual.strength or keys.strength, images),
-            scenario.targets.diffusion if actual.diffusion is None else actual.diffusion,
-            actual.drift or (0.0, 0.0),
-            self.flock,
-            scenario.targets.relaxation_time,
-            scenario.targets.max_speed,
+        return replace(
+            self.assumed,
+            kernel=self._kernel(actual.strength or keys.strength, images),
+            diffusion=scenario.targets.diffusion if actual.diffusion is None else actual.diffusion,
+            drift=actual.drift or (0.0, 0.0),
         )

@@ -24,7 +24,7 @@ from herdflow.problem.kernels import Kernels
 from herdflow.runtime.errors import InputError
 from herdflow.scenario.levels import LEVELS, Level
 from herdflow.scenario.loading import Scenario
-from herdflow.scenario.schema import MAX_AGENTS
+from herdflow.scenario.schema import DEFAULT_PERCENT, MAX_AGENTS
 from micro import Robots
 
 
@@ -58,6 +58,10 @@ class Problem:
     @property
     def deadline(self) -> float:
         return self.scenario.goal.deadline or self.scenario.run.duration
+
+    @property
+    def wanted_containment(self) -> float:
+        return self.scenario.goal.containment or DEFAULT_PERCENT
 
     def kernels(self, herders: int) -> Kernels:
         return Kernels(self.scenario, herders, self.own_kernel)

@@ -35,7 +35,7 @@ def pack(result: xr.Dataset, frames: int, fps: int, report: Report) -> dict[str,
     return {
         "title": str(result.attrs["title"]),
         "subject": _subject(result),
-        "failure": f"The run stopped early: {failure}" if failure else "",
+        "failure": f"The run stopped early: {failure}" if failure else _fell_short(result),
         "notes": " ".join(filter(None, notes)),
         "fps": fps,
         "colours": _colours(),
@@ -48,6 +48,10 @@ def pack(result: xr.Dataset, frames: int, fps: int, report: Report) -> dict[str,
         "ground": ground.packed(time[chosen]),
         **{f"{kind}s": crowd.packed() for kind, crowd in crowds.items()},
     }
+
+
+def _fell_short(result: xr.Dataset) -> str:
+    return f"The run fell short: {result.shortfall}." if "shortfall" in result.attrs else ""
 
 
 def _subject(result: xr.Dataset) -> str:
@@ -79,6 +83,7 @@ def _colours() -> dict[str, str]:
         "plan": palette.SERIES[3],
         "goal": palette.GOAL,
         "avoid": palette.AVOID,
+        "shortfall": palette.SHORTFALL,
         "wall": palette.WALL,
         "edge": palette.WALL_EDGE,
         "guide": palette.GUIDE,

@@ -75,6 +75,7 @@ class Picture {
     if (shown.targets && !this.targets.density) this.targets.drawDiscs(pen, camera, frame);
     if (shown.herders && !this.herders.density) this.herders.drawPointed(pen, camera, frame);
     this.drawGoal(frame);
+    this.stroke(this.traced(ground.shortfall), this.colours.shortfall, 2);
     pen.restore();
   }
 

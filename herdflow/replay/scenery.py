@@ -37,6 +37,7 @@ class Scenery:
             "periodic": self._periodic,
             "walls": self._rings("wall"),
             "avoid": self._rings("avoid"),
+            "shortfall": self._shortfall(),
             "goal": self._rings("goal_edge") or self._traced_goal(),
             **self._path(times),
             **self._plan(times),
@@ -54,6 +55,17 @@ class Scenery:
         corners = self._points(name)
         rings = np.split(corners, 1 + np.flatnonzero(np.isnan(corners[:, 0])))[:-1]
         return [self._flat(ring[:-1]) for ring in rings]
+
+    def _shortfall(self) -> Lines:
+        """Rings round the places where the run fell short."""
+        if "shortfall_x" not in self._result:
+            return []
+        angles = np.linspace(0, 2 * np.pi, 49)
+        circle, radii = np.c_[np.cos(angles), np.sin(angles)], self._result.shortfall_radius.values
+        return [
+            self._flat(at + r * circle)
+            for at, r in zip(self._points("shortfall"), radii, strict=True)
+        ]
 
     def _traced_goal(self) -> Lines:
         """Its edge over one period of the torus, or closed along the edge of a walled box."""

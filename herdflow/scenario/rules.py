@@ -3,7 +3,8 @@
 from collections.abc import Iterator
 from operator import attrgetter
 
-from herdflow.laws import LAWS, Law
+from herdflow.laws import LAWS
+from herdflow.laws.law import GivenPolicy, Law
 from herdflow.scenario.levels import LEVELS
 from herdflow.scenario.schema import (
     MAX_AGENTS,
@@ -101,10 +102,23 @@ def run_conflicts(s: Tables, law: Law) -> Iterator[str]:
             f"{which} looks at single targets, which the {s.run.level} level does not have; use "
             "the agents level"
         )
+    yield from team_conflicts(s, law)
+
+
+def team_conflicts(s: Tables, law: Law) -> Iterator[str]:
+    """Those that stand in the way of a rehearsal too."""
+    level = LEVELS[s.run.level]
     if (overshoot := gain_per_step(s, law)) and overshoot[0] >= 2:
         yield f"{overshoot[1]}, which is unstable"
     yield from law.conflicts(s, level.top_speed(s))
     yield from level.conflicts(s)
+
+
+def counts_by_rehearsal(s: Tables, law: Law) -> bool:
+    """Whether herders.count is "auto" for a team that moves, or that has a deadline."""
+    if s.herders.count != "auto" or isinstance(law, GivenPolicy) or not law.steers:
+        return False
+    return not law.follows_design or s.control.has_phases or s.goal.deadline is not None
 
 
 def gain_per_step(s: Tables, law: Law) -> tuple[float, str] | None:

@@ -62,6 +62,12 @@ Shaped = Annotated[Any, _SHAPE]
 """A SHAPE as a scenario's text gives it. `Scenario.shape` has its geometry."""
 
 
+def _deadline(value: Any) -> float | None:
+    """Until the planner has settled "auto", there is none."""
+    time = v.word_or("auto", v.moderate)(value)
+    return None if time == "auto" else time
+
+
 class DomainKeys(Table):
     size: Sides = key("2*pi", "of the box, or [width, height]; a map gives its own")
     center: Vector = key([0, 0], "of the box; a map gives its own")
@@ -72,6 +78,11 @@ class DomainKeys(Table):
         None, "a shape that agents cannot enter", example={"center": [2, 2], "radius": 0.5}
     )
     map: Shaped = key(None, "a shape: the walkable floor", example="floor.wkt")
+    crs: Annotated[str | None, PlainValidator(v.crs)] = key(
+        None,
+        'the metres to work in; by default the UTM zone of what is in degrees; or "none"',
+        example="EPSG:32632",
+    )
 
 
 class TargetsKeys(Table):
@@ -150,8 +161,10 @@ class GoalKeys(Table):
     containment: Annotated[float | None, PlainValidator(v.percentage)] = key(
         None, 'the percentage that herders.count = "auto" must reach, and time_to_goal', example=92
     )
-    deadline: Annotated[float | None, PlainValidator(v.moderate)] = key(
-        None, "by when the targets are to be in; by default run.duration", example=100
+    deadline: Annotated[float | None, PlainValidator(_deadline)] = key(
+        None,
+        'by when targets are to be in; by default run.duration; "auto": the soonest',
+        example=100,
     )
     path: Annotated[Any, PlainValidator(v.path)] = key(
         None, "rows [t, x, y], along which its centre moves", example=[[0, -1, 0], [100, 1, 0]]

@@ -5,19 +5,26 @@ from dataclasses import replace
 import numpy as np
 import xarray as xr
 
-from continuum import feedforward_rate, g_norm, least_length, spectral_gap
+from continuum import SimulationError, feedforward_rate, g_norm, least_length, spectral_gap
 from continuum.numerics.fourier import resample
 from continuum.physics.convergence_rates import settling_time
 from herdflow.designs import METHODS, method_for
 from herdflow.designs.deconvolution import herders_for
+from herdflow.diagnostics.predictions import on_rehearsal
 from herdflow.plan.plan import Plan
+from herdflow.plan.rehearsal import Rehearsal, rehearse
 from herdflow.problem.problem import Problem
 from herdflow.runtime.blas import reproducibly
-from herdflow.runtime.progress import Report
+from herdflow.runtime.errors import InputError, warn
+from herdflow.runtime.progress import Report, part_of
+from herdflow.scenario.rules import team_conflicts
 from herdflow.storage.netcdf import stamped, variable
-from herdflow.studies.variables import attributes, setting
+from herdflow.studies.variables import attributes, over, setting, steering
 
 _FIGURES = {
+    "rehearsed_containment": "mean percentage in the goal at the deadline, or else at the end",
+    "rehearsed_containment_sd": "its standard deviation over the rehearsals",
+    "rehearsed_time_to_goal": "median time to goal.containment percent",
     "min_herder_mass": "least herder mass that holds the desired density",
     "min_herders": "least number of herders",
     "herders": "number of herders",
@@ -38,13 +45,17 @@ SMOOTH_CELLS = 256  # the grid that suffices for figures which need many deconvo
 
 
 @reproducibly()
-def design_study(plan: Plan, report: Report) -> xr.Dataset:
+def design_study(plan: Plan, rehearsals: int | None, report: Report) -> xr.Dataset:
+    rehearsal = _rehearsal(plan, rehearsals, part_of(report, 0, 0.8))
     problem, design, herders = plan.problem, plan.design, plan.herders or None
     scenario, grid, diffusion = problem.scenario, design.grid, design.diffusion
     gap = 0.0 if design.flock else spectral_gap(grid, diffusion, design.log_target)
     has_kff = grid.box.periodic and not design.flock
     held, on_torus = herders and diffusion > 0, grid.box.periodic
     figures = {
+        "rehearsed_containment": rehearsal and rehearsal.containment,
+        "rehearsed_containment_sd": rehearsal and rehearsal.spread,
+        "rehearsed_time_to_goal": rehearsal and rehearsal.time_to_goal,
         "min_herder_mass": design.min_mass,
         "min_herders": herders_for(problem, method_for(problem), design, herders or plan.targets),
         "herders": herders,
@@ -62,11 +73,34 @@ def design_study(plan: Plan, report: Report) -> xr.Dataset:
     }
     dataset = setting(plan)
     dataset = dataset.assign({k: variable("", v, _FIGURES[k]) for k, v in figures.items()})
-    dataset = dataset.merge(_curves(problem, herders or scenario.targets.count, report))
+    dataset = dataset.merge(
+        _curves(problem, herders or scenario.targets.count, part_of(report, 0.8, 1))
+    )
+    if rehearsal:
+        curves = [trace.containment for trace in rehearsal.traces]
+        dataset["rehearsal"] = over("run time", "containment", curves)
+        dataset = dataset.assign_coords(time=over("time", "time", rehearsal.traces[0].time))
     unprinted = (
         None if method_for(problem).aims_at_density and on_torus else "min_herder_mass min_herders"
     )
-    return stamped(dataset, "design", scenario, **attributes(plan), unprinted=unprinted)
+    return stamped(
+        dataset, "design", scenario, **attributes(plan), **steering(plan), unprinted=unprinted
+    )
+
+
+def _rehearsal(plan: Plan, runs: int | None, report: Report) -> Rehearsal | None:
+    if runs == 0 or not plan.herders:
+        return None
+    try:
+        for message in team_conflicts(plan.scenario, plan.law):
+            raise InputError(message)
+        found = rehearse(plan, report, runs, lambda _: False) if runs else rehearse(plan, report)
+    except (InputError, SimulationError) as error:
+        warn(f"there is no rehearsal, since {error}")
+        return None
+    for message in on_rehearsal(found):
+        warn(message)
+    return found
 
 
 def _least_length(plan: Plan) -> float | None:

@@ -9,8 +9,10 @@ import xarray as xr
 
 from continuum.simulation import Arrays, Simulation, SimulationError
 from coupling.metrics import Metrics
+from herdflow.diagnostics.shortfall import diagnose
 from herdflow.plan.plan import Plan
 from herdflow.plan.simulation import simulation_of
+from herdflow.plan.trace import Trace
 from herdflow.runtime.blas import reproducibly
 from herdflow.runtime.errors import InputError
 from herdflow.runtime.progress import Report
@@ -46,34 +48,44 @@ def frames(
         yield {"time": now, **measured, **frame}
 
 
-def _as_stored(plan: Plan, frame: Arrays) -> Arrays:
+def _as_stored(plan: Plan, frame: Arrays, direction: int = 1) -> Arrays:
     """Densities are [y, x], and positions are in the user's coordinates."""
     stored, center = dict(frame), plan.problem.origin.center
     for name, value in frame.items():
         if name.endswith("_density"):
             stored[name] = value.T
         elif name.endswith("_position") and center.any():
-            stored[name] = value + center
+            stored[name] = value + direction * center
     return stored
 
 
-def over_time(plan: Plan, report: Report, only: Sequence[str] | None = None) -> dict[str, Any]:
-    """Each quantity of the frames, or `only` some, as an array over time."""
-    times, arrays = plan.schedule, {}
-    for index, frame in enumerate(frames(plan, simulation_of(plan), times)):
+def _as_simulated(plan: Plan, record: Any) -> Arrays:
+    """The inverse, for a record of the journal."""
+    frame = {name: record[name] for name in record.dtype.names}
+    return _as_stored(plan, frame, direction=-1)
+
+
+def over_time(
+    plan: Plan, report: Report, only: Sequence[str] | None = None
+) -> tuple[dict[str, Any], Trace]:
+    """Each quantity of the frames, or `only` some, as an array over time; and the run's trace."""
+    times, arrays, trace = plan.schedule, {}, Trace(plan.schedule)
+    simulation = simulation_of(plan)
+    for index, frame in enumerate(frames(plan, simulation, times)):
+        trace.add(frame)
         frame = _as_stored(plan, frame)
         for name in only or frame:
             if index == 0:
                 arrays[name] = np.empty((len(times), *np.shape(frame[name])))
             arrays[name][index] = frame[name]
         report(index / len(times))
-    return arrays
+    return arrays, trace
 
 
 @reproducibly()
 def in_memory(plan: Plan, report: Report) -> xr.Dataset:
-    began, arrays = time.monotonic(), over_time(plan, report)
-    return run_result(plan, arrays, seconds=time.monotonic() - began)
+    began, (arrays, trace) = time.monotonic(), over_time(plan, report)
+    return run_result(plan, arrays, diagnose(plan, trace), seconds=time.monotonic() - began)
 
 
 @reproducibly()
@@ -127,10 +139,16 @@ def _write_result(plan: Plan, journal: Journal, folder: Folder, **attrs: Any) ->
         name: (journal.count, *journal.record[name].shape) for name in journal.record.names or ()
     }
     series: dict[str, list[Any]] = {name: [] for name, shape in shapes.items() if len(shape) == 1}
+    trace = Trace(plan.schedule)
     for chunk in journal.chunks():
         for name, parts in series.items():
             parts.append(chunk[name].copy())
-    dataset = run_result(plan, {name: np.concatenate(p) for name, p in series.items()}, **attrs)
+        for record in chunk:
+            trace.add(_as_simulated(plan, record))
+    shortfall = None if attrs["failure"] else diagnose(plan, trace)
+    dataset = run_result(
+        plan, {n: np.concatenate(p) for n, p in series.items()}, shortfall, **attrs
+    )
     dataset.attrs["scenario"] = plan.scenario.to_toml(stored=True)
     streamed = {
         name: over("time", name, np.broadcast_to(0.0, shape))

@@ -1,11 +1,13 @@
 """The few figures by which each kind of result is reported, as plain JSON values."""
 
 import math
+import tomllib
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
+from herdflow.plan.trace import held_containment, time_to_goal
 from herdflow.scenario.schema import DEFAULT_PERCENT
 
 SERIES = "containment", "herder_error", "target_error"
@@ -29,11 +31,6 @@ def _plain(value: Any) -> Any:
     return None if isinstance(value, float) and not math.isfinite(value) else value
 
 
-def time_to_goal(time: Any, containment: Any, percent: float) -> float | None:
-    reached = np.flatnonzero(np.asarray(containment) >= percent - 1e-9)
-    return float(time[reached[0]]) if len(reached) else None
-
-
 def against_goal(series: Any, deadline: float | None) -> dict[str, float]:
     """The figures of a run that only some goals call for."""
     time, figures = np.asarray(series["time"]), {}
@@ -44,10 +41,25 @@ def against_goal(series: Any, deadline: float | None) -> dict[str, float]:
     return figures
 
 
+def _law(result: xr.Dataset) -> str | None:
+    """Older results name it only in their scenario."""
+    if "law" in result.attrs or "policy" in result.attrs.get("own", ""):
+        return result.attrs.get("law")
+    return tomllib.loads(result.attrs.get("scenario", "")).get("control", {}).get("law")
+
+
+def _remarks(result: xr.Dataset, time_to_goal: float | None) -> Summary:
+    """The note is about that time, so it goes only with one."""
+    names = ["choice", *["note"] * bool(time_to_goal and math.isfinite(time_to_goal))]
+    return {name: result.attrs[name] for name in names if name in result.attrs}
+
+
 def _run(result: xr.Dataset) -> Summary:
     attrs, last = result.attrs, result.isel(time=-1)
     values = {name: attrs[name] for name in ("level", "herders", "targets")}
-    values |= {"containment": None, "steady_containment": attrs.get("steady_containment")}
+    values |= {"law": _law(result), "containment": None}
+    values["held_containment"] = held_containment(result.time.values, result.containment.values)
+    values |= {"steady_containment": attrs.get("steady_containment")}
     values |= {"team_containment": attrs.get("team_containment")}
     values |= {name: attrs[name] for name in ("planned_containment",) if name in attrs}
     percent = attrs.get("goal_containment", DEFAULT_PERCENT)
@@ -56,13 +68,15 @@ def _run(result: xr.Dataset) -> Summary:
     values |= against_goal(result, attrs.get("deadline"))
     if "min_distance" in result:
         values |= {"min_distance": last.min_distance, "qp_failures": int(last.qp_failures)}
-    return values | {name: attrs[name] for name in ("seconds", "failure") if name in attrs}
+    values |= {name: attrs[name] for name in ("seconds", "failure") if name in attrs}
+    return values | {"shortfall": attrs.get("shortfall")} | _remarks(result, values["time_to_goal"])
 
 
 def _design(result: xr.Dataset) -> Summary:
     values = {str(name): figure.item() for name, figure in result.items() if figure.ndim == 0}
     counts = [name for name in ("min_herders", "herders") if np.isfinite(values[name])]
-    return values | {name: int(values[name]) for name in counts}
+    values |= {name: int(values[name]) for name in counts}
+    return {"law": _law(result)} | values | _remarks(result, values.get("rehearsed_time_to_goal"))
 
 
 def _feasibility(result: xr.Dataset) -> Summary:
@@ -115,8 +129,20 @@ def _sweep(result: xr.Dataset) -> Summary:
                 "failed": final.shape[-1] - len(held),
                 "failure": next(filter(None, failures[index]), None),
             }
+            | _outcome(result, index, finished)
         )
     return {"runs": final.size, "failed": np.isnan(final).sum(), "rows": rows}
+
+
+def _outcome(result: xr.Dataset, index: tuple[int, ...], finished: Any) -> Summary:
+    """Of one combination's seeds. The shortfall is that of the first which has one."""
+    if "held_containment" not in result or not finished.any():
+        return dict.fromkeys(("law", "held_containment", "shortfall"))
+    law, shortfall = (
+        next(filter(None, result[n].values[index]), None) for n in ("law", "shortfall")
+    )
+    held = result.held_containment.values[index][finished].mean()
+    return {"law": law, "held_containment": held, "shortfall": shortfall}
 
 
 def _export(result: xr.Dataset) -> Summary:

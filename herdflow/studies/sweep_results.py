@@ -9,13 +9,14 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from herdflow.plan.trace import held_containment, time_to_goal
 from herdflow.runtime.errors import printable
 from herdflow.scenario.schema import DEFAULT_PERCENT
 from herdflow.storage.folder import replacing
 from herdflow.storage.netcdf import stamped, variable
 from herdflow.studies import variables
 from herdflow.studies.backdrops import with_first_ground
-from herdflow.studies.summaries import GOAL_FIGURES, SERIES, time_to_goal
+from herdflow.studies.summaries import GOAL_FIGURES, SERIES
 from herdflow.studies.sweeping import Cells, Sweep
 
 _NUMBERS = {
@@ -28,20 +29,25 @@ _NUMBERS = {
     "seconds": "time that the run took",
     "time_to_goal": "first saved time with goal.containment percent in the goal",
 }
+_OUTCOME = {
+    "held_containment": "mean percentage in the goal over the last tenth",
+    "law": "what steered the herders",
+    "shortfall": "why the run fell short",
+}
 _TEXTS = {"failure": "why the run gave no result", "warning": "what the run warned of"}
 
 
 def gather(sweep: Sweep, cells: Cells) -> xr.Dataset:
     """Series are NaN where a cell failed, or saved no frame at that time."""
     saved: set[float] = {0.0}
-    meanings = dict(_NUMBERS)
+    meanings = _NUMBERS | {"held_containment": _OUTCOME["held_containment"]}
     for cell in cells:
         meanings |= {name: text for name, text in GOAL_FIGURES.items() if name in cell}
         saved.update(cell.get("time", ()))
     time = np.array(sorted(saved))
     series = {name: np.full((sweep.size, len(time)), np.nan) for name in SERIES}
     numbers = {name: np.full(sweep.size, np.nan) for name in meanings}
-    texts = {name: np.full(sweep.size, "", object) for name in _TEXTS}
+    texts = {name: np.full(sweep.size, "", object) for name in (*_TEXTS, "law", "shortfall")}
     for cell in cells:
         k = cell["cell"]
         for name in series.keys() & cell.keys():
@@ -49,7 +55,9 @@ def gather(sweep: Sweep, cells: Cells) -> xr.Dataset:
             cell[f"final_{name}"] = cell[name][-1]
         if "containment" in cell:
             percent = cell.get("percent") or DEFAULT_PERCENT
-            cell["time_to_goal"] = time_to_goal(cell["time"], cell["containment"], percent)
+            curve = np.array(cell["time"]), cell["containment"]
+            cell["time_to_goal"] = time_to_goal(*curve, percent)
+            cell["held_containment"] = held_containment(*curve)
         for name, column in numbers.items():
             column[k] = cell.get(name)
         for name, column in texts.items():
@@ -58,7 +66,7 @@ def gather(sweep: Sweep, cells: Cells) -> xr.Dataset:
     dims, shape = " ".join([*sweep.values, "seed"]), sweep.shape
     found = {n: variables.over(f"{dims} time", n, v.reshape(*shape, -1)) for n, v in series.items()}
     for name, values in (numbers | texts).items():
-        found[name] = variable(dims, values.reshape(shape), (meanings | _TEXTS)[name])
+        found[name] = variable(dims, values.reshape(shape), (meanings | _TEXTS | _OUTCOME)[name])
     coords = {
         key: variable(
             key, np.array([printable(v) if isinstance(v, str) else v for v in labels]), key
@@ -77,7 +85,9 @@ def write_table(path: Path, result: xr.Dataset) -> None:
     keys = [str(name) for name in result.seconds.dims]
     labels = [result[key].values.tolist() for key in keys]
     names = sorted((*_NUMBERS, *_TEXTS), key=lambda name: name == "time_to_goal")
-    columns = {name: result[name].values for name in (*names, *GOAL_FIGURES) if name in result}
+    columns = {
+        name: result[name].values for name in (*names, *GOAL_FIGURES, *_OUTCOME) if name in result
+    }
     with replacing(path) as partial, partial.open("w", newline="", encoding="utf-8-sig") as file:
         writer = csv.writer(file)
         writer.writerow([*keys, *(name.removeprefix("final_") for name in columns)])

@@ -44,7 +44,7 @@ class Sweep:
     """The values as they stand in the results: numbers, or else text."""
     seeds: int
     own: UserObjects = UserObjects()  # noqa: RUF009
-    earlier: Earlier = Earlier()  # noqa: RUF009
+    earlier: Earlier | None = None
     token: str = field(default_factory=lambda: os.urandom(8).hex())
     """Tells this sweep from others, in a process that works for several."""
 
@@ -197,15 +197,20 @@ def _plan(sweep: Sweep, cell: int) -> Any:
 
 def run_cell(sweep: Sweep, cell: int) -> dict[str, Any]:
     """One run, reduced to its series and figures. This is what a worker does."""
+    from herdflow.diagnostics.shortfall import diagnose
     from herdflow.studies.running import over_time
     from herdflow.studies.summaries import SERIES, against_goal
 
     began = time.monotonic()
     plan = _plan(sweep, cell)
     kept = "time", *SERIES
-    series = over_time(plan, lambda share: None, kept + ("trespass",) * bool(plan.problem.avoid))
+    series, trace = over_time(
+        plan, lambda share: None, kept + ("trespass",) * bool(plan.problem.avoid)
+    )
     return {name: series[name].tolist() for name in kept} | {
         **against_goal(series, plan.deadline),
+        "law": plan.law_name,
+        "shortfall": shortfall.sentence if (shortfall := diagnose(plan, trace)) else "",
         "herders": plan.herders,
         "targets": plan.targets,
         "steady_containment": plan.steady_containment,

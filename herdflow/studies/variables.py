@@ -8,10 +8,11 @@ import xarray as xr
 from continuum import Disc, Grid, Region
 from continuum.domain.moving_regions import Moving
 from continuum.numerics.arrays import Array
+from herdflow.diagnostics.shortfall import Shortfall
+from herdflow.diagnostics.strays import Place
 from herdflow.plan.plan import Plan
 from herdflow.problem.goal import plain_grid
 from herdflow.problem.problem import Problem
-from herdflow.scenario.schema import DEFAULT_PERCENT
 from herdflow.storage.netcdf import stamped, variable
 
 _FRAMES = {
@@ -135,11 +136,33 @@ def attributes(plan: Plan) -> dict[str, Any]:
     }
 
 
-def run_result(plan: Plan, frames: dict[str, Array], **attrs: Any) -> xr.Dataset:
+def steering(plan: Plan) -> dict[str, Any]:
+    """What a summary says of the law."""
+    takes_its_time = plan.design.phases and not plan.scenario.goal.path and not plan.choice
+    note = (
+        'a plan uses all the time that it has; goal.deadline = "auto" finds how soon it can be done'
+    )
+    return {"law": plan.law_name, "choice": plan.choice, "note": note if takes_its_time else None}
+
+
+def _marks(places: list[Place], center: Array) -> dict[str, xr.Variable]:
+    rows = np.array([[*(place.center + center), place.radius] for place in places])
+    meaning = "of each place where targets were left or a herder was stuck"
+    return {
+        f"shortfall_{name}": variable("place", column, f"{name} {meaning}")
+        for name, column in zip(("x", "y", "radius"), rows.T, strict=True)
+    }
+
+
+def run_result(
+    plan: Plan, frames: dict[str, Array], shortfall: Shortfall | None, **attrs: Any
+) -> xr.Dataset:
     """The result of a run, from arrays over time that are laid out as the file has them."""
     scenario, design = plan.scenario, plan.design
     dataset = setting(plan)
     dataset = dataset.assign({name: over("time", name, values) for name, values in frames.items()})
+    if shortfall and shortfall.places:
+        dataset = dataset.assign(_marks(shortfall.places, plan.problem.origin.center))
     if len(plan.level.densities) < 2:  # some kind has positions
         dataset = dataset.assign_coords(axis=variable("axis", np.array(["x", "y"]), "axis"))
     return stamped(
@@ -151,9 +174,11 @@ def run_result(plan: Plan, frames: dict[str, Array], **attrs: Any) -> xr.Dataset
         targets=plan.targets,
         bandwidth=plan.bandwidth,
         min_herder_mass=design.min_mass,
-        goal_containment=scenario.goal.containment or DEFAULT_PERCENT,
+        goal_containment=plan.problem.wanted_containment,
         own=plan.own.names or None,
         **attributes(plan),
+        shortfall=shortfall and shortfall.sentence,
+        **steering(plan),
         **plan.predictions,
         arena=np.array(scenario.robots.arena) if plan.level.has_robots else None,
         **attrs,

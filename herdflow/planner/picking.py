@@ -1,0 +1,107 @@
+"""control.law = "auto": rehearse the laws that could suit, and pick the best.
+
+Each is rehearsed with targets as assumed, and with targets that drift and yield less, so that a
+law which leans on its model loses to one which does as well without.
+"""
+
+import math
+import statistics
+from collections.abc import Iterator
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+
+from continuum import SimulationError, TargetModel
+from continuum.physics.kernels import stronger
+from herdflow.laws import LAWS
+from herdflow.plan.plan import Plan
+from herdflow.plan.rehearsal import rehearse_once
+from herdflow.plan.trace import Trace
+from herdflow.planner.drafting import draft
+from herdflow.problem.problem import Problem
+from herdflow.problem.user_objects import UserObjects
+from herdflow.runtime.errors import InputError
+from herdflow.runtime.progress import Report
+from herdflow.scenario.rules import run_conflicts
+
+_GOOD_ENOUGH = 97.5  # percent, from which costlier laws are not tried
+_HOPELESS = 8  # points behind the best, from which a law gets no second rehearsal
+_WRONG_PUSH = 0.85
+_WRONG_DRIFT = 0.25  # of the box, by the deadline
+
+
+@dataclass
+class _Entry:
+    name: str
+    plan: Plan
+    scores: list[float] = field(default_factory=list)
+
+    @property
+    def score(self) -> float:
+        return statistics.fmean(self.scores)
+
+
+def pick_law(
+    problem: Problem, own: UserObjects, keys: dict[str, Any], reports: Iterator[Report]
+) -> Plan:
+    """The plan that rehearses best, for the scenario with some `keys` changed."""
+    entries: list[_Entry] = []
+    errors: list[Exception] = []
+    for name, settings in _candidates(problem):
+        best = max((entry.score for entry in entries), default=-math.inf)
+        if best >= max(_GOOD_ENOUGH, problem.wanted_containment):
+            break
+        try:
+            entry = _Entry(name, draft(problem, own, keys | settings, next(reports)))
+            for message in run_conflicts(entry.plan.scenario, entry.plan.law):
+                raise entry.plan.scenario.refuse(message)
+            for run, model in enumerate((entry.plan.kernels.assumed, _wrong_model(entry.plan))):
+                if not entry.scores or entry.score > best - _HOPELESS:
+                    trace = rehearse_once(entry.plan, run, next(reports), model)
+                    entry.scores.append(_score(entry.plan, trace))
+        except (InputError, SimulationError) as error:
+            errors.append(error)
+        else:
+            entries.append(entry)
+    if not entries:
+        raise errors[-1]
+    winner, *others = sorted(entries, key=lambda entry: -entry.score)
+    rest = ", ".join(f"{entry.name} {entry.score:.1f}%" for entry in others)
+    why = f"against {rest}" if others else "so that no other was tried"
+    return replace(
+        winner.plan, choice=f"{winner.name} held {winner.score:.1f}% in rehearsals, {why}"
+    )
+
+
+def _candidates(problem: Problem) -> Iterator[tuple[str, dict[str, Any]]]:
+    """The cheapest to rehearse come first. Keys that the user has given stand, if they can."""
+    scenario, dt = problem.scenario, problem.level.step(problem.scenario)[1]
+    if not problem.level.densities:
+        for name, law in LAWS.items():
+            if law.roams:
+                yield name, {"control.law": name, "control.replan": law.plans}
+    settings = {"control.gain": float(f"{0.2 / dt:.3g}"), "control.bandwidth": "auto"}
+    settings |= {"run.cells": "auto"}
+    given = {key: value for key, value in scenario.given.items() if key in settings}
+    if scenario.control.gain * dt > 1:
+        given.pop("control.gain", None)
+    settings |= given | {"control.law": "continuification"}
+    if scenario.goal.path is None and problem.avoid is None:
+        standing = {"control.design": "containment", "control.replan": False}
+        yield "the containment design", settings | standing
+    yield "the deadline design", settings | {"control.design": "deadline", "control.replan": True}
+
+
+def _wrong_model(plan: Plan) -> TargetModel:
+    """A weaker push, and a drift away from the goal."""
+    model, problem = plan.kernels.assumed, plan.problem
+    away = 0.01 * plan.box.size - problem.disc.center
+    drift = away / np.hypot(*away) * _WRONG_DRIFT * plan.box.longer / problem.deadline
+    return replace(model, kernel=stronger(model.kernel, _WRONG_PUSH), drift=tuple(drift.tolist()))
+
+
+def _score(plan: Plan, trace: Trace) -> float:
+    """What is held from the deadline on, or all along a path, less the most that trespassed."""
+    since = 0 if plan.scenario.goal.path else min(plan.problem.deadline, 0.95 * trace.time[-1])
+    return float(np.mean(trace.containment, where=trace.time >= since)) - max(trace.trespass)
