@@ -47,7 +47,7 @@ def on_aim(plan: Plan) -> Iterator[str]:
         return
     if plan.design.phases:
         if path and problem.deadline < min(path[-1][0], plan.scenario.run.duration):
-            yield "goal.path goes on past goal.deadline, after which herders hold only the path's end"
+            yield "goal.path goes on past goal.deadline, after which herders hold only its end"
         return
     held, aims_at_density = plan.steady_containment or 0, method_for(problem).aims_at_density
     idle = problem.containment(problem.initial_conditions["targets"].evened)

@@ -60,7 +60,8 @@ def _figure_of(result: xr.Dataset, name: str) -> float:
 def _verdict(result: xr.Dataset) -> str:
     if math.isfinite(rehearsed := _figure_of(result, "rehearsed_containment")):
         when = canvas.instant(result.attrs.get("deadline", result.time[-1]))
-        return f"in rehearsals {canvas.counted(int(result.herders), 'herder')} had {rehearsed:.1f}% in the goal at t = {when}"
+        who = canvas.counted(int(result.herders), "herder")
+        return f"in rehearsals {who} had {rehearsed:.1f}% in the goal at t = {when}"
     steady, team, planned = (
         _figure_of(result, f"{name}_containment") for name in ("steady", "team", "planned")
     )

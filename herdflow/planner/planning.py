@@ -50,7 +50,7 @@ def _rehearses(scenario: Scenario, law: Law) -> bool:
 def split_progress(
     progress: bool | Report, scenario: Scenario
 ) -> tuple[bool | Report, bool | Report]:
-    """For the plan, and for the work after it. A function hears of a long plan as the first half."""
+    """For the plan, and for the work after it. To a function, a long plan is the first half."""
     if isinstance(progress, bool):
         return progress, progress
     if scenario.control.has_phases or _rehearses(scenario, LAWS[scenario.control.law]):

@@ -69,6 +69,9 @@ def _deadline(value: Any) -> float | None:
 
 
 class DomainKeys(Table):
+    dimensions: Annotated[int, PlainValidator(v.whole(1, 2))] = key(
+        2, "2, or 1 for a ring, on which a size, a centre or a drift is one number"
+    )
     size: Sides = key("2*pi", "of the box, or [width, height]; a map gives its own")
     center: Vector = key([0, 0], "of the box; a map gives its own")
     boundary: Annotated[str, PlainValidator(v.word(("periodic", "walls")))] = key(
@@ -293,6 +296,8 @@ def defaults(given: dict[str, Any]) -> dict[str, Any]:
     for name, field in KEYS.items():
         if field.json_schema_extra["scales"] and scale != 1:
             result[name] = (v.as_number(field.default) or 0) * scale
+    if given.get("domain.dimensions") == 1:
+        result["domain.center"] = result["goal.center"] = 0
     result["goal.center"] = given.get("domain.center", result["goal.center"])
     if given.keys() & WALL_KEYS:
         result["domain.boundary"] = "walls"
