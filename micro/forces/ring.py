@@ -69,13 +69,16 @@ class RingForces:
         sources, places = (
             _within_turn(as_points(p)[:, 0] / self._length) for p in (herders, targets)
         )
-        sources.sort()
+        order = places.argsort()  # searches in order stay within the processor's cache
+        sources, places = np.sort(sources), places[order]
         along = self._by_pairs(sources, places)
         if along is None:
             along = self._by_mesh(sources, places)
             for place, size in self._jumps.items():
                 along += size * _sawteeth(sources, _within_turn(places - place))
-        return np.outer(along, (1, 0))
+        forces = np.zeros((len(places), 2))
+        forces[order, 0] = along
+        return forces
 
     def _by_pairs(self, sources: Array, places: Array) -> Array | None:
         """The exact sum, if only the nearest image is felt, and the mesh would cost more."""
