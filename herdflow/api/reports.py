@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import replace
 from numbers import Integral
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -343,4 +344,4 @@ def controller(
     )
     from herdflow.plan.simulation import controller_of
 
-    return controller_of(plan.problem, plan.control_problem)
+    return controller_of(plan.problem, replace(plan.control_problem, live=True))

@@ -1,5 +1,6 @@
 """The values of `control.law`. A new one is a file here, and a row in the table."""
 
+from herdflow.laws.automatic import Automatic
 from herdflow.laws.chase import Chase
 from herdflow.laws.continuification import Continuification
 from herdflow.laws.heuristic import Heuristic
@@ -11,5 +12,6 @@ LAWS: dict[str, Law] = {
     "heuristic": Heuristic(),
     "chase": Chase(),
     "paths": Paths(),
+    "auto": Automatic(),
     "none": Law(),
 }

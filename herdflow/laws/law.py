@@ -34,6 +34,8 @@ class ControlProblem:
     deadline: float
     bandwidth: float
     """Of the density estimate."""
+    live: bool = False
+    """Whether it steers real hardware, where no call may wait."""
 
 
 class Law:

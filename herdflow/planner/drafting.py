@@ -10,6 +10,7 @@ from herdflow.problem.user_objects import UserObjects
 from herdflow.runtime.errors import collected
 from herdflow.runtime.progress import Report
 from herdflow.scenario.loading import load
+from herdflow.scenario.rules import run_conflicts
 
 _SAME_DOMAIN = {"herders.count"}
 
@@ -18,10 +19,12 @@ def draft(base: Problem, own: UserObjects, keys: dict[str, Any], report: Report)
     """It gives no warnings, and has no design unless its law follows one."""
     with collected():
         scenario = load(base.scenario, keys)
+        law = base.law if own.policy else own.law_for(scenario)
+        for message in run_conflicts(scenario, law) if base.law.picks else ():
+            raise scenario.refuse(message)
         if keys.keys() <= _SAME_DOMAIN:
             problem = replace(base, scenario=scenario)
         else:
-            law = base.law if own.policy else own.law_for(scenario)
             problem = problem_of(scenario, own.kernel, own.region, law)
         known = None if problem.law.follows_design else undesigned(problem)
         herders, design = known or choose(problem, report)

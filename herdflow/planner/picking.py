@@ -23,10 +23,10 @@ from herdflow.problem.problem import Problem
 from herdflow.problem.user_objects import UserObjects
 from herdflow.runtime.errors import InputError
 from herdflow.runtime.progress import Report
-from herdflow.scenario.rules import run_conflicts
 
 _GOOD_ENOUGH = 97.5  # percent, from which costlier laws are not tried
 _HOPELESS = 8  # points behind the best, from which a law gets no second rehearsal
+_FEW = 20  # herders
 _WRONG_PUSH = 0.85
 _WRONG_DRIFT = 0.25  # of the box, by the deadline
 
@@ -48,14 +48,14 @@ def pick_law(
     """The plan that rehearses best, for the scenario with some `keys` changed."""
     entries: list[_Entry] = []
     errors: list[Exception] = []
-    for name, settings in _candidates(problem):
+    for name, settings in _candidates(
+        problem, keys.get("herders.count", problem.scenario.herders.count)
+    ):
         best = max((entry.score for entry in entries), default=-math.inf)
         if best >= max(_GOOD_ENOUGH, problem.wanted_containment):
             break
         try:
             entry = _Entry(name, draft(problem, own, keys | settings, next(reports)))
-            for message in run_conflicts(entry.plan.scenario, entry.plan.law):
-                raise entry.plan.scenario.refuse(message)
             for run, model in enumerate((entry.plan.kernels.assumed, _wrong_model(entry.plan))):
                 if not entry.scores or entry.score > best - _HOPELESS:
                     trace = rehearse_once(entry.plan, run, next(reports), model)
@@ -74,13 +74,14 @@ def pick_law(
     )
 
 
-def _candidates(problem: Problem) -> Iterator[tuple[str, dict[str, Any]]]:
+def _candidates(problem: Problem, herders: int) -> Iterator[tuple[str, dict[str, Any]]]:
     """The cheapest to rehearse come first. Keys that the user has given stand, if they can."""
     scenario, dt = problem.scenario, problem.level.step(problem.scenario)[1]
-    if not problem.level.densities:
-        for name, law in LAWS.items():
-            if law.roams:
-                yield name, {"control.law": name, "control.replan": law.plans}
+    for name, law in LAWS.items():
+        if law.roams:
+            yield name, {"control.law": name, "control.replan": law.plans}
+    if not problem.level.densities and herders < _FEW:
+        return  # these are no density
     settings = {"control.gain": float(f"{0.2 / dt:.3g}"), "control.bandwidth": "auto"}
     settings |= {"run.cells": "auto"}
     given = {key: value for key, value in scenario.given.items() if key in settings}
