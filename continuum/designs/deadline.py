@@ -51,7 +51,7 @@ class Resolution:
     def __init__(self, problem: DeadlineProblem, grid: Grid, phases: int, steps: int) -> None:
         self._problem, self.grid, self.phases = problem, grid, phases
         self._start, steady = grid.average(problem.start), problem.steady
-        model = TargetModel(steady.kernel, steady.diffusion, flock=steady.flock)
+        model = TargetModel.of(steady)
         self._adjoint = AdjointProblem(
             model, grid, problem.deadline / phases, math.ceil(steps / phases), problem.avoid
         )

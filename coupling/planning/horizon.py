@@ -22,12 +22,13 @@ from continuum.physics.design import Design
 from continuum.physics.kernels import scales
 from continuum.physics.model import TargetModel
 
-_CELL, _FEWEST_CELLS, _MOST_CELLS = 0.33, 32, 48  # a cell's side in ranges of the push
+_CELL, _MOST_CELLS = 0.33, 48  # a cell's side in ranges of the push
 _CLEARANCE = 0.4  # ranges from walls, that walks keep
 _INSIDE, _TRESPASS = 0.5, 4.0  # what they count, against the longest walk
 _EARLY = 0.5  # what all steps count together, against the late ones
 _HOLDING = 0.1  # of the phases until the deadline: those after it that count as late
 _SHORTEST = 0.3  # of them: the least that a plan looks ahead
+_DEADLINE = 0.5  # what that moment counts, against all the time after it
 _POWER = 1.0
 
 
@@ -50,7 +51,7 @@ class Task:
     @cached_property
     def model(self) -> TargetModel:
         """What the targets are assumed to obey."""
-        return TargetModel(self.design.kernel, self.design.diffusion, flock=self.design.flock)
+        return TargetModel.of(self.design)
 
     @cached_property
     def length(self) -> float:
@@ -84,12 +85,19 @@ def density_on(grid: Grid, crowd: Array, mass: float) -> Array:
 class Horizon:
     """A task in so many `phases` until its deadline, of which a plan covers at most `longest`."""
 
-    def __init__(self, task: Task, phases: int, steps: int, longest: int | None = None) -> None:
+    def __init__(
+        self,
+        task: Task,
+        phases: int,
+        steps: int,
+        longest: int | None = None,
+        fewest_cells: int = 32,
+    ) -> None:
         self.task, self.phases, self.phase = task, phases, task.deadline / phases
         self._holding = math.ceil(_HOLDING * phases) if longest is None else math.ceil(longest / 8)
         self.longest = longest or phases + self._holding
         cells = np.clip(
-            task.design.grid.box.longer / task.length / _CELL, _FEWEST_CELLS, _MOST_CELLS
+            task.design.grid.box.longer / task.length / _CELL, fewest_cells, _MOST_CELLS
         )
         self.grid = grid = task.design.grid.coarsened(round(cells))
         self._adjoint = AdjointProblem(task.model, grid, self.phase, steps)
@@ -102,14 +110,23 @@ class Horizon:
         ahead = max(self.phases + self._holding - phase, math.ceil(_SHORTEST * self.phases))
         return min(ahead, self.longest)
 
+    def counted(self, phase: int) -> tuple[Array, Array]:
+        """The time after each step of a plan that starts with this phase, and how much it counts.
+
+        A goal counts while it moves, and from the deadline on, or else at the end of the plan.
+        """
+        steps = self._adjoint.steps
+        ends = phase * steps + np.arange(1, self.covered_from(phase) * steps + 1)
+        times, deadline = ends * self._adjoint.dt, self.phases * steps
+        weights = 1.0 * (ends >= min(deadline, ends[-1] - self._holding * steps))
+        weights[ends == deadline] += _DEADLINE * weights.sum()
+        weights[times <= self._rests_from] = 1
+        return times, weights / weights.sum()
+
     def objective(self, situation: Situation) -> Objective:
         """The worth of the herders' masses on the grid, in each phase that is covered."""
-        count, steps = self.covered_from(situation.phase), self._adjoint.steps
-        ends = situation.phase * steps + np.arange(1, count * steps + 1)
-        times = ends * self._adjoint.dt
-        is_late = (ends >= self.phases * steps) | (ends >= ends[-1] - self._holding * steps)
-        is_late |= times <= self._rests_from
-        weights = (is_late / is_late.sum() + _EARLY / len(ends)) / (1 + _EARLY)
+        times, weights = self.counted(situation.phase)
+        weights = (weights + _EARLY / len(times)) / (1 + _EARLY)
         moments, chosen = np.unique(np.minimum(times, self._rests_from), return_inverse=True)
         fields = np.array([self._fields_at(moment)[1] for moment in moments.tolist()])
         return partial(

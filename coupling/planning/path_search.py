@@ -68,7 +68,7 @@ class PathPlanner(Planner):
             knots = self._climb(worth, best, _FIRST, _FIRST_STRIDE, rng)[1]
         else:
             passed = (situation.phase - course.phase) * paths.legs
-            wishes = course.orders.take(passed + np.arange(count), 0, mode="clip")
+            wishes = course.since(passed, count)
             earned, knots = self._climb(
                 worth, paths.following(start, wishes), self._again, _STRIDE, rng
             )
@@ -77,7 +77,7 @@ class PathPlanner(Planner):
                     worth, self._parted(self._front(situation, rng), rng), 30, _FIRST_STRIDE, rng
                 )
                 knots = other[1] if other[0] > earned else knots
-        return Course(situation.phase, knots.take(range(len(self.first.orders)), 0, mode="clip"))
+        return Course(situation.phase, Course(0, knots).since(0, len(self.first.orders)))
 
     def _parted(self, knots: Array, rng: np.random.Generator) -> Array:
         """Herders on one spot have one gradient, and would never part by it."""

@@ -1,5 +1,7 @@
 """Policies that plan as they go."""
 
+import math
+from abc import abstractmethod
 from typing import Any
 
 import numpy as np
@@ -7,18 +9,67 @@ import numpy as np
 from continuum.domain.walls import first_hit
 from continuum.numerics.arrays import Array
 from continuum.numerics.compiling import compiled
+from continuum.physics.control_law import ControlLaw
 from continuum.simulation import Arrays
-from coupling.planning.horizon import Task
+from coupling.planning.density_search import DensityPlanner
+from coupling.planning.horizon import Task, are_points
 from coupling.planning.path_search import PathPlanner
-from coupling.planning.replanning import Replanning
+from coupling.planning.replanning import Course, Replanning
+from coupling.policy import ContinuificationPolicy
 from micro.loops.nearest import shortest
 from micro.loops.points import as_points, limit_speed
-from micro.policies.policy import Policy
+from micro.policies.policy import CompiledPolicy, Policy
 
 _LEAD = 0.1  # ranges of the push, by which a herder aims ahead
 
 
-class PathPolicy(Policy):
+class _Planning(Policy):
+    """Follows the course that its `replanning` keeps up to date."""
+
+    replanning: Replanning
+
+    @abstractmethod
+    def _velocities(self, herders: Array, targets: Array, time: float) -> Array:
+        """Along the present course."""
+
+    def velocities(self, herders: Array, targets: Array, time: float = 0.0) -> Array:
+        """The herders' velocities.
+
+        Args:
+            herders: Their positions, (n, 2).
+            targets: The targets' positions (m, 2), or their density on the design's grid.
+            time: Since the start of the run.
+
+        Returns:
+            Velocities (n, 2), in length/time.
+
+        Raises:
+            ValueError: If there are no targets.
+        """
+        herders, targets = as_points(herders), np.asarray(targets, float)
+        self.replanning.look(herders, targets, time)
+        return self._velocities(herders, targets, float(time))
+
+    against_density = velocities
+
+    def get_state(self) -> Arrays:
+        """The plan, and what has been learnt of the targets.
+
+        Returns:
+            Arrays by name.
+        """
+        return self.replanning.get_state()
+
+    def set_state(self, state: Arrays) -> None:
+        """Go back to an earlier state.
+
+        Args:
+            state: What `get_state` returned.
+        """
+        self.replanning.set_state(state)
+
+
+class PathPolicy(_Planning):
     """Each herder walks a path of its own, planned for the team that there is.
 
     Args:
@@ -42,70 +93,97 @@ class PathPolicy(Policy):
         replan: bool = True,
         background: bool = False,
     ) -> None:
-        self.max_speed = speed = max_speed or min(2 * task.push, task.length / dt / 2)
+        self.max_speed = speed = float(max_speed or min(2 * task.push, task.length / dt / 2))
         planner = PathPlanner(task, herders, speed, replan)
         interval = max(dt, task.length / speed)
         self.replanning = Replanning(planner, herders, interval, replan, background)
-        self._phase, box = planner.horizon.phase, task.design.grid.box.for_herders
+        leg_time, box = planner.horizon.phase / planner.paths.legs, task.design.grid.box.for_herders
         lead = max(dt, _LEAD * task.length / speed)
-        self._walking = box.walls.tables, box.period, self._phase / planner.paths.legs, speed, lead
+        self._walking = box.walls.tables, box.period, leg_time, speed, lead
+        self._course: Course | None = None
+        if background:  # compile now, so that no call has to
+            _walk(self._tables(), np.zeros((herders, 2)), np.zeros((1, 2)), 0.0)
 
-    def velocities(self, herders: Array, targets: Array, time: float = 0.0) -> Array:
-        """The herders' velocities.
+    def _tables(self) -> tuple:
+        if self._course is not self.replanning.course:
+            self._course = course = self.replanning.course
+            knots = course.orders if course.phase >= 0 else course.orders[:, :0].copy()
+            self._kept = *self._walking, knots, self.replanning.start
+        return self._kept
+
+    def _velocities(self, herders: Array, targets: Array, time: float) -> Array:
+        return _walk(self._tables(), herders, herders, time)
+
+    def compiled_form(self, herders: Array, targets: Array, time: float) -> CompiledPolicy:
+        """The walk along the planned paths, until the next look at the targets.
 
         Args:
             herders: Their positions, (n, 2).
-            targets: The targets' positions (m, 2), or their density on the design's grid.
+            targets: The targets' positions, (m, 2).
             time: Since the start of the run.
 
         Returns:
-            Velocities (n, 2), in length/time.
-
-        Raises:
-            ValueError: If there are no targets.
+            The policy as compiled code.
         """
-        herders = as_points(herders)
-        self.replanning.look(herders, np.asarray(targets, float), time)
-        phase, knots = self.replanning.course
-        if phase < 0 or knots.shape[1] != len(herders):
-            return np.zeros(herders.shape)
-        return _walk(*self._walking, knots, herders, time - phase * self._phase)
+        self.replanning.look(herders, targets, time)
+        return CompiledPolicy(_walk, self._tables(), self.replanning.next_look)
 
-    against_density = velocities
 
-    def get_state(self) -> Arrays:
-        """The plan, and what has been learnt of the targets.
+class ReplannedPolicy(_Planning):
+    """The continuification law, with the phases of its design planned again at the start of each.
 
-        Returns:
-            Arrays by name.
-        """
-        return self.replanning.get_state()
+    Args:
+        task: What the plans assume and aim at.
+        law: The control law. Its design has the first plan's phases.
+        herders: Their number.
+        dt: The time from one call of `velocities` to the next.
+        compensate: As for `ContinuificationPolicy`.
+        max_density: The most that a plan may ask of ρᴴ.
+        background: Whether to plan in another thread, so that no call waits. A run is then not
+            reproducible.
 
-    def set_state(self, state: Arrays) -> None:
-        """Go back to an earlier state.
+    Raises:
+        ValueError: If the design has no phases.
+    """
 
-        Args:
-            state: What `get_state` returned.
-        """
-        self.replanning.set_state(state)
+    def __init__(
+        self,
+        task: Task,
+        law: ControlLaw,
+        herders: int,
+        dt: float,
+        compensate: bool = True,
+        max_density: float = math.inf,
+        background: bool = False,
+    ) -> None:
+        self._planner, self._options = DensityPlanner(task, law, max_density), (compensate, dt)
+        interval = max(dt, task.length / task.push)
+        self.replanning = Replanning(self._planner, herders, interval, background=background)
+        self._follow()
+        self.max_speed = self._policy.max_speed
+
+    def _follow(self) -> None:
+        self._course = self.replanning.course
+        self._policy = ContinuificationPolicy(self._planner.law_for(self._course), *self._options)
+
+    def _velocities(self, herders: Array, targets: Array, time: float) -> Array:
+        if self._course is not self.replanning.course:
+            self._follow()
+        follow = self._policy.velocities if are_points(targets) else self._policy.against_density
+        return follow(herders, targets, time - self.replanning.start)
 
 
 @compiled
-def _walk(
-    walls: Any,
-    period: Array,
-    leg_time: float,
-    speed: float,
-    lead: float,
-    knots: Array,
-    herders: Array,
-    elapsed: float,
-) -> Array:
+def _walk(tables: Any, herders: Array, targets: Array, time: float) -> Array:
     """A herder waits at its knots, and runs each leg at top speed in the middle of its time.
 
-    One that has fallen behind a wall heads for the last knot that it sees.
+    One that has fallen behind a wall heads for the last knot that it sees. With no plan for
+    this team, all stand.
     """
-    legs = min(max((elapsed + lead) / leg_time, 0.0), len(knots) - 1.0)
+    walls, period, leg_time, speed, lead, knots, start = tables
+    if knots.shape[1] != len(herders):
+        return np.zeros(herders.shape)
+    legs = min(max((time - start + lead) / leg_time, 0.0), len(knots) - 1.0)
     leg, out = min(int(legs), len(knots) - 2), np.empty(herders.shape)
     for h in range(len(herders)):
         along_x = shortest(knots[leg + 1, h, 0] - knots[leg, h, 0], period[0])

@@ -25,6 +25,10 @@ class Course(NamedTuple):
     orders: Array
     """In a form and of a fixed shape that the planner chooses."""
 
+    def since(self, first: int, count: int) -> Array:
+        """So many of the orders, of which the last holds for good."""
+        return self.orders.take(first + np.arange(count), 0, mode="clip")
+
 
 class Planner(ABC):
     horizon: Horizon
@@ -59,9 +63,17 @@ class Replanning:
         self.course, self._evidence, self._looked = planner.first, Evidence(), -self.interval
         self._worker = ThreadPoolExecutor(1) if background else None
         self._coming: Future[Course] | None = None
+        if background:  # compile now, so that no look has to
+            crowd = horizon.grid.box.wrap(np.zeros((herders, 2)))
+            self._estimator.update(self._evidence, crowd, crowd, self.interval)
 
     def _count(self, time: float) -> int:
         return math.floor(time / self.interval + _ROUNDING)
+
+    @property
+    def start(self) -> float:
+        """The time at which the course starts."""
+        return self.course.phase * self._planner.horizon.phase
 
     @property
     def next_look(self) -> float:

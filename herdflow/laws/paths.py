@@ -14,13 +14,14 @@ if TYPE_CHECKING:
 
 class Paths(Law):
     roams = True
+    plans = True
 
     def policy(self, problem: ControlProblem) -> Policy:
         from coupling.planning import PathPolicy, Task
 
         task = Task(problem.design, problem.goal, problem.deadline, problem.avoid)
-        replan = problem.keys.control.replan
-        return PathPolicy(task, problem.herders, problem.dt, problem.top_speed, replan)
+        options = problem.top_speed, problem.keys.control.replan, problem.live
+        return PathPolicy(task, problem.herders, problem.dt, *options)
 
     def conflicts(self, keys: Keys, top_speed: float | None) -> Iterator[str]:
         if keys.run.level == "continuum":

@@ -1,0 +1,128 @@
+"""The continuum level, under a design that is planned again on the way."""
+
+import math
+
+import numpy as np
+
+from continuum.numerics.arrays import Array
+from continuum.physics.control_law import ControlLaw
+from continuum.physics.model import DensityModel, TargetModel
+from continuum.simulation import Arrays, Simulation
+from continuum.solvers.integrator import Fields
+from continuum.solvers.stepper import Stepper
+from coupling.planning.density_search import DensityPlanner
+from coupling.planning.horizon import Task
+from coupling.planning.replanning import Replanning
+
+_ROUNDING = 1e-6  # of the time between looks
+
+
+class ReplannedSimulation(Simulation):
+    """Herders and targets as densities, with a new plan in each phase.
+
+    A step is the time from one look at the targets to the next, whatever is saved. A frame between
+    two looks comes from a shorter step, which is then taken back.
+
+    Args:
+        task: What the plans assume and aim at.
+        law: The control law. Its design has the first plan's phases.
+        model: What the targets really obey.
+        herders: ρᴴ at the start, [ix, iy].
+        targets: ρᵀ at the start, [ix, iy].
+        max_density: The most that a plan may ask of ρᴴ.
+
+    Raises:
+        ValueError: If the design has no phases.
+    """
+
+    def __init__(
+        self,
+        task: Task,
+        law: ControlLaw,
+        model: TargetModel,
+        herders: Array,
+        targets: Array,
+        max_density: float = math.inf,
+    ) -> None:
+        self._planner, self._model = DensityPlanner(task, law, max_density), model
+        self.replanning, self._steps = Replanning(self._planner, 1), 0
+        self._fields: Fields = np.array(herders, float), np.array(targets, float)
+        self._follow()
+        self._next_step = self._stepper.integrator.next_step
+
+    def _follow(self) -> None:
+        self._course = self.replanning.course
+        law = self._planner.law_for(self._course)
+        self._stepper = Stepper(DensityModel(law.design.grid, self._model, law))
+
+    def _advance(self, until: float) -> None:
+        self.replanning.look(self._fields[0], self._fields[1], self.time)
+        if self._course is not self.replanning.course:
+            self._follow()
+        integrator, start = self._stepper.integrator, self.replanning.start
+        integrator.next_step, time = self._next_step, self.time
+        while time < until:
+            self._fields, time = self._stepper.step(self._fields, time, until, origin=-start)
+        self._next_step = integrator.next_step
+
+    def step(self, until: float) -> bool:
+        """Go on to the next look at the targets, unless that comes after a time.
+
+        Args:
+            until: The time not to pass.
+
+        Returns:
+            Whether a step was taken.
+        """
+        interval = self.replanning.interval
+        if self._steps + 1 > until / interval + _ROUNDING:
+            return False
+        self._advance((self._steps + 1) * interval)
+        self._steps += 1
+        self.time = self._steps * interval
+        return True
+
+    def frame(self, time: float) -> Arrays:
+        """Advance to a time and observe.
+
+        Args:
+            time: Any time from the present on.
+
+        Returns:
+            What `observe` gives at exactly that time.
+        """
+        frame = super().frame(time)
+        if time - self.time > _ROUNDING * self.replanning.interval:
+            self._advance(self.time)  # the look and its plan are due in any case
+            fields, next_step = self._fields, self._next_step
+            self._advance(time)
+            frame, self._fields, self._next_step = self.observe(), fields, next_step
+        return frame
+
+    def observe(self) -> Arrays:
+        """Look at the present state.
+
+        Returns:
+            Copies of `herder_density` and `target_density`, [ix, iy].
+        """
+        return {"herder_density": self._fields[0].copy(), "target_density": self._fields[1].copy()}
+
+    def get_state(self) -> Arrays:
+        """Save the run.
+
+        Returns:
+            Plain arrays by name, with the plan and the estimates.
+        """
+        steps = {"steps": np.array(self._steps), "next_step": np.array(self._next_step)}
+        return self.observe() | steps | self.replanning.get_state()
+
+    def set_state(self, state: Arrays) -> None:
+        """Go back to a saved state.
+
+        Args:
+            state: What `get_state` returned, in this or an equally built simulation.
+        """
+        self._fields = state["herder_density"].copy(), state["target_density"].copy()
+        self._steps, self._next_step = int(state["steps"]), float(state["next_step"])
+        self.time = self._steps * self.replanning.interval
+        self.replanning.set_state(state)
