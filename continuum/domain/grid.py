@@ -12,7 +12,7 @@ import numpy as np
 
 from continuum.domain.box import Box
 from continuum.domain.protocols import KernelLike, RegionLike
-from continuum.numerics import fourier
+from continuum.numerics import fourier, stencils
 from continuum.numerics.arrays import Array
 from continuum.numerics.averaging import average_onto, cubic_weights
 
@@ -150,10 +150,30 @@ class Grid:
         """The share of each cell that can be walked on, [ix, iy]."""
         return np.broadcast_to(1.0, self.shape)
 
+    @property
+    def apertures(self) -> list[Array]:
+        """The open share of each cell's upper face along x, and along y."""
+        return [self.share] * 2
+
     @cached_property
     def open_faces(self) -> list[Array]:
-        """Whether each cell's upper face along x, and along y, can be passed."""
-        return [np.ones(self.shape, dtype=bool)] * 2
+        """Whether each of those faces can be passed."""
+        return [aperture > 0 for aperture in self.apertures]
+
+    @cached_property
+    def layout(self) -> tuple[int, int, float, float]:
+        """The numbers and the sides of the cells, as compiled code takes them."""
+        (nx, ny), (hx, hy) = self.shape, self.spacing.tolist()
+        return int(nx), int(ny), hx, hy
+
+    @cached_property
+    def neighbours(self) -> Array:
+        """[flat cell, down x, up x, down y or up y]. Behind a closed face it is the cell itself."""
+        index, found = np.arange(self.share.size).reshape(self.shape), []
+        for axis, is_open in enumerate(self.open_faces):
+            found.append(np.where(np.roll(is_open, 1, axis), np.roll(index, 1, axis), index))
+            found.append(np.where(is_open, np.roll(index, -1, axis), index))
+        return np.stack(found, -1).reshape(-1, 4)
 
     def masses(self, density: Array) -> Array:
         """Weigh a density by the walkable share of each cell.
@@ -389,6 +409,31 @@ class Grid:
         corners = np.stack(np.unravel_index(cells, self.shape), 1)
         return self.box.wrap((corners + fractions) * self.spacing - self.box.size / 2)
 
+    def stencils(self, points: Array) -> tuple[Array, Array, Array]:
+        """The cells about each point, for bilinear weighting that passes no wall.
+
+        Args:
+            points: Positions (n, 2) inside the box.
+
+        Returns:
+            The flat indices (n, 4) of its own cell, the next along x, the next along y and the one
+            across; their weights (n, 4); and its offset (n, 2) from its cell's centre, in cells.
+        """
+        homes = self.locate(points)
+        return stencils.stencils(self.neighbours, self.share.ravel(), self.layout, points, homes)
+
+    def gather(self, cells: Array, weights: Array) -> Array:
+        """The sum of the weights in each cell.
+
+        Args:
+            cells: Flat indices, of any shape.
+            weights: One for each index.
+
+        Returns:
+            A field [ix, iy].
+        """
+        return np.bincount(cells.ravel(), weights.ravel(), self.share.size).reshape(self.shape)
+
     def deposit(self, points: Array, mass: float) -> Array:
         """Share each agent among its nearest cells: the sharpest density that a grid can give.
 
@@ -399,13 +444,8 @@ class Grid:
         Returns:
             The density [ix, iy].
         """
-        position = self.box.wrap(points) / self.spacing + (np.array(self.shape) - 1) / 2
-        low = np.floor(position).astype(int)
-        density = np.zeros(self.shape)
-        for corner in ((0, 0), (0, 1), (1, 0), (1, 1)):
-            weights = (1 - abs(position - low - corner)).prod(1)
-            np.add.at(density, tuple(((low + corner) % self.shape).T), weights)
-        return density * (mass / self.integrate(density))
+        counts = self.gather(*self.stencils(np.ascontiguousarray(self.box.wrap(points)))[:2])
+        return self.densities(counts) * (mass / (len(points) * self.cell_area))
 
 
 def _rolled(field: Array, start: int, axis: int) -> Array:

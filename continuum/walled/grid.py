@@ -81,9 +81,9 @@ class WalledGrid(Grid):
     def uniform(self, mass: float) -> Array:
         return (self.share > 0) * (mass / (self.share.sum() * self.cell_area))
 
-    @cached_property
-    def open_faces(self) -> list[Array]:
-        return [aperture > 0 for aperture in self.cells.apertures]
+    @property
+    def apertures(self) -> list[Array]:
+        return self.cells.apertures
 
     def gradient(self, field: Array) -> tuple[Array, Array]:
         along_x, along_y = super().gradient(field)
@@ -159,30 +159,8 @@ class WalledGrid(Grid):
     def weights(self, region: RegionLike) -> Array:
         return self.coverage(region)
 
-    @cached_property
-    def layout(self) -> tuple[int, int, float, float]:
-        (nx, ny), (hx, hy) = self.shape, self.spacing.tolist()
-        return int(nx), int(ny), hx, hy
-
-    @cached_property
-    def neighbours(self) -> Array:
-        """[flat cell, down x, up x, down y or up y]. Behind a closed face it is the cell itself."""
-        index, found = np.arange(self.share.size).reshape(self.shape), []
-        for axis, is_open in enumerate(self.open_faces):
-            found.append(np.where(np.roll(is_open, 1, axis), np.roll(index, 1, axis), index))
-            found.append(np.where(is_open, np.roll(index, -1, axis), index))
-        return np.stack(found, -1).reshape(-1, 4)
-
     def locate(self, points: Array) -> Array:
         return stencils.locate(*self.cells.homes, self.layout, points)
-
-    def stencils(self, points: Array) -> tuple[Array, Array, Array]:
-        homes = self.locate(points)
-        return stencils.stencils(self.neighbours, self.share.ravel(), self.layout, points, homes)
-
-    def gather(self, cells: Array, weights: Array) -> Array:
-        """The sum of the weights in each cell."""
-        return np.bincount(cells.ravel(), weights.ravel(), self.share.size).reshape(self.shape)
 
     def point_in(self, cells: Array, fractions: Array) -> Array:
         points, (probes, owners) = super().point_in(cells, fractions), self.cells.probes
@@ -192,10 +170,6 @@ class WalledGrid(Grid):
         jitter = (np.stack([rest, fractions[cut, 1]], 1) - 0.5) * self.spacing / 9
         points[cut] = self.box.move(probes[first + turn.astype(int)], jitter, 1.0)[0]
         return points
-
-    def deposit(self, points: Array, mass: float) -> Array:
-        counts = self.gather(*self.stencils(np.ascontiguousarray(points, dtype=float))[:2])
-        return self.densities(counts) * (mass / (len(points) * self.cell_area))
 
 
 GRID_TYPES[Floor] = WalledGrid
