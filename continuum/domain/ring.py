@@ -36,6 +36,7 @@ class Ring(Box):
         ValueError: If the length is not positive and finite.
 
     Example:
+        >>> from continuum import Grid, Ring
         >>> grid = Grid(Ring(4), (8,))
         >>> grid.shape, float(grid.uniform(1)[0, 0])
         ((8, 1), 0.25)
