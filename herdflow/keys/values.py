@@ -121,6 +121,23 @@ def pair(item: Reader, single: bool = False) -> Reader:
     return read
 
 
+def lon_lat(value: Any) -> tuple[float, float]:
+    """From a table {lon = ..., lat = ...}, in degrees."""
+    lon, lat = as_number(value.get("lon")), as_number(value.get("lat"))
+    if lon is None or lat is None or len(value) != 2:
+        raise ValueError("[x, y], or degrees as in {lon = 10.2, lat = 55.1}")
+    if abs(lat) > 90 or abs(lon) > 360:
+        swapped = "; are they swapped?" * (abs(lon) <= 90 and abs(lat) <= 360)
+        raise ValueError(f"at a latitude within ±90 and a longitude within ±360{swapped}")
+    return lon, lat
+
+
+def vector(value: Any) -> tuple[float, float]:
+    """[x, y], or on a ring the number x."""
+    x = as_number(value)
+    return pair(number)(value) if x is None else (x, 0.0)
+
+
 def both(item: Reader) -> Reader:
     """[x, y], or one value for both."""
 
@@ -183,6 +200,12 @@ def crs(value: Any) -> str:
 def is_wkt(text: str) -> bool:
     """Whether it is meant as WKT, unlike the name of a file such as "polygon (2).wkt"."""
     return bool(_WKT.match(text)) and not re.search(r"\.[A-Za-z]\w*$", text[-20:])
+
+
+def name(value: Any) -> str:
+    if not isinstance(value, str) or not value.strip():
+        raise ValueError("a name, in quotes")
+    return value
 
 
 def column(value: Any) -> str | int:

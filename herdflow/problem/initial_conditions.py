@@ -10,9 +10,11 @@ from continuum import Box, Grid
 from continuum.numerics.arrays import Array
 from herdflow.problem.coordinates import Coordinates
 from herdflow.problem.domain import Discretisation
+from herdflow.runtime.errors import warn
 from herdflow.scenario.loading import Scenario
 
-_ON_A_WALL = 1e-6  # of the box: a start this near to the floor is moved onto it
+_ON_A_WALL = 1e-6  # of the box: a start this near to the floor is on it, but for rounding
+_NEAR_A_WALL = 0.02  # and one this near is a fix's error, and is moved onto it
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,14 +50,23 @@ class InitialCondition:
 
     def _on_the_floor(self, floor: Any, positions: Array) -> Array:
         moved = floor.onto(positions)
-        if (off := np.hypot(*(moved - positions).T) > _ON_A_WALL * floor.longer).any():
-            k = int(off.argmax())
-            x, y = positions[k] + self.scenario.domain.center
-            raise self.scenario.refuse(
+        gaps = np.hypot(*(moved - positions).T)
+
+        def named(off: Array) -> str:
+            x, y = positions[k := int(off.argmax())] + self.scenario.domain.center
+            return (
                 f"{self.kind}.start: {off.sum()} of {len(off)} positions lie in a wall or an "
                 f"obstacle, or outside the floor, the first being number {k + 1} at ({x:.10g}, "
-                f"{y:.10g}); move them, in the coordinates of domain.center and domain.map"
+                f"{y:.10g})"
             )
+
+        if (off := gaps > _NEAR_A_WALL * floor.longer).any():
+            raise self.scenario.refuse(
+                f"{named(off)}, {gaps[off][0]:.3g} from the floor; move them, in the coordinates "
+                "of domain.center and domain.map"
+            )
+        if (off := gaps > _ON_A_WALL * floor.longer).any():
+            warn(f"{named(off)}; they are moved onto the floor, by at most {gaps.max():.3g}")
         return moved
 
     @cached_property

@@ -1,7 +1,8 @@
-"""Places on the Earth: choosing one system of metres for them, and noticing those that are amiss."""
+"""Places on the Earth: one system of metres for them all, and notice of those that are amiss."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -30,7 +31,7 @@ class Located:
     suspect: float = 0.05
     """With no system, they look like degrees if they span less than this, far from the origin."""
 
-    @property
+    @cached_property
     def known(self) -> np.ndarray:
         return self.points[np.isfinite(self.points).all(axis=1)]
 
@@ -47,18 +48,33 @@ class Projection:
 
     def system_of(self, place: Located) -> str | None:
         """None for numbers that are in the working system already."""
-        if self.crs is None or place.crs is not None:
-            return self.crs and place.crs
-        return DEGREES if _may_be_degrees(place.known) and self.are_here(place.known) else None
+        if self.crs is None:
+            return None
+        if place.crs is not None:
+            return place.crs
+        return DEGREES if self.are_here(place.known) else None
 
     def points(self, points: np.ndarray, system: str | None) -> np.ndarray:
         return points if system in (None, self.crs) else transform(points, system, self.crs)
 
+    def lon_lat(self, point: tuple[float, float]) -> list[float]:
+        if self.crs is None:
+            raise InputError('in lengths, since domain.crs = "none" projects nothing')
+        return list(self.points(np.array([point]), DEGREES)[0].tolist())
+
     def are_here(self, points: np.ndarray) -> bool:
         """Whether these numbers lie at the site as degrees, and do not as metres."""
-        if np.median(_apart(points, self.site)) > _NEAR:
+        if not _may_be_degrees(points) or np.median(_apart(points, self.site)) > _NEAR:
             return False
         return not _apart(transform(points[:1], self.crs, DEGREES), self.site)[0] < _NEAR
+
+
+def middle_of(places: Sequence[Located], projection: Projection) -> list[float] | None:
+    """In metres, if some of the places are in degrees."""
+    if not any(is_geographic(projection.system_of(place)) for place in places):
+        return None
+    points = np.concatenate([projection(place) for place in places])
+    return list(((points.min(axis=0) + points.max(axis=0)) / 2).round().tolist())
 
 
 def survey(
@@ -145,15 +161,12 @@ def _working(crs: str, first: list[Located]) -> str:
 
 
 def _check_place(place: Located, projection: Projection, site: str) -> None:
-    crs = projection.system_of(place)
-    if crs is None and not _may_be_degrees(place.known[:, ::-1]):
-        return
-    points = place.known if crs is None else _in_degrees(place, crs)
-    here, swapped = (np.median(_apart(p, projection.site)) for p in (points, points[:, ::-1]))
-    if crs is None:
-        if projection.are_here(points[:, ::-1]):
+    if (crs := projection.system_of(place)) is None:
+        if projection.are_here(place.known[:, ::-1]):
             raise _swapped(place, f"its numbers look like the latitude and longitude of {site}")
         return
+    points = _in_degrees(place, crs)
+    here, swapped = (np.median(_apart(p, projection.site)) for p in (points, points[:, ::-1]))
     if is_geographic(crs) and here > 2 and swapped < min(here / 10, _NEAR):
         raise _swapped(place, f"it lies {here:,.0f} km from {site}", f", in it or in {site}")
     if not here <= MAX_APART:
@@ -198,7 +211,7 @@ def _suspect_degrees(place: Located) -> None:
 
 
 def is_speck(points: np.ndarray, widest: float, remoteness: float = 50) -> bool:
-    """In degrees a site is a speck far from the origin. So is a post in a hall, but a larger one."""
+    """In degrees a site is a speck far from the origin. A post in a hall is a larger one."""
     if not _may_be_degrees(points):
         return False
     return bool(0 < span(points) < min(widest, abs(points).max() / remoteness))

@@ -10,9 +10,13 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
+from herdflow.readers.geometry.formats import MAX_MAP_BYTES, SHAPEFILE_MARK, SIDE_FILES, zipped
 from herdflow.runtime.errors import InputError, cause
+
+if TYPE_CHECKING:
+    from herdflow.readers.geography import Located
 
 MAX_SCENARIO_BYTES = 10**6
 MAX_INPUT_BYTES = 6 * 10**8
@@ -44,6 +48,16 @@ def read_bytes(path: Path, limit: int) -> bytes:
     return data
 
 
+def _with_side_files(path: Path) -> bytes:
+    """A Shapefile is several files, and is held as their archive."""
+    files = {}
+    for suffix in (".shp", *SIDE_FILES):
+        named = (path.with_suffix(spelling) for spelling in (suffix, suffix.upper()))
+        if found := next((file for file in named if file.is_file()), suffix == ".shp" and path):
+            files[f"map{suffix}"] = read_bytes(found, MAX_MAP_BYTES)
+    return zipped(files)
+
+
 @dataclass(frozen=True)
 class InputFile:
     path: str = field(compare=False)
@@ -66,6 +80,8 @@ class InputFile:
         rows = np.load(io.BytesIO(data)).tolist() if is_short else None
         if image and isinstance(value, list | tuple | np.ndarray) and np.size(value) < 2500:
             rows = plain(value)
+        if suffix == ".csv" and isinstance(value, list | tuple) and len(data) < 20_000:
+            rows = plain(value)
         return cls("", data, key.replace(".", "_") + suffix, rows)
 
     @classmethod
@@ -77,7 +93,10 @@ class InputFile:
                 path = written_on_windows
         except OSError:
             pass  # reading it gives the cause
-        return cls(str(path.absolute()), read_bytes(path, MAX_INPUT_BYTES))
+        data = read_bytes(path, MAX_INPUT_BYTES)
+        if data.startswith(SHAPEFILE_MARK):
+            return cls(str(path.absolute()), _with_side_files(path), f"{path.stem}.zip")
+        return cls(str(path.absolute()), data)
 
     @property
     def name(self) -> str:
@@ -95,13 +114,27 @@ class InputFile:
         """How a scenario's text names it: where it is `stored` in a result folder, or as given."""
         return self.stored_name if stored else self.rows or self.path or self.stored_name
 
-    def positions(self, *choice: Any) -> Any:
+    def start(self, *choice: Any) -> Located:
         """For a choice of columns and frame, and the table whose keys those are."""
-        from herdflow.readers.tracks.positions import read_positions
+        from herdflow.readers.geography import Located
+        from herdflow.readers.tracks.reading import read_start
 
         if (asked := repr(choice)) not in self._read:
-            self._read[asked] = read_positions(self.data, self.name, *choice)
+            found = read_start(self.data, self.name, *choice)
+            self._read[asked] = Located(self.name, found.points, found.crs)
         return self._read[asked]
+
+    @cached_property
+    def line(self) -> Any:
+        from herdflow.readers.ring import read_line
+
+        return read_line(self.data, self.name)
+
+    @cached_property
+    def start_on_a_ring(self) -> Located:
+        from herdflow.readers.geography import Located
+
+        return Located(self.name, self.line * (1, 0), suspect=0)
 
     @cached_property
     def mask(self) -> Any:
@@ -113,3 +146,19 @@ class InputFile:
         from herdflow.readers.grids.densities import read_density
 
         return read_density(self.data, self.name, size)
+
+
+@dataclass(frozen=True)
+class FilePart:
+    """A file in a shape, and how it is to be read."""
+
+    file: InputFile | str
+    """A name, until the file is read."""
+    invert: bool = False
+    layer: str | None = None
+    outlines: bool = False
+
+    def spelled(self, stored: bool) -> Any:
+        name = self.file if isinstance(self.file, str) else self.file.spelled(stored)
+        options = {key: value for key, value in vars(self).items() if value and key != "file"}
+        return {"file": name, **options} if options else name

@@ -11,11 +11,13 @@ from typing import Any
 
 from pydantic import Field, ValidationError
 
-from herdflow.keys.values import listing, nearest
+from herdflow.keys.values import as_number, listing, nearest
 from herdflow.readers.text import read_toml
 from herdflow.runtime.errors import InputError, printable, warn
 from herdflow.scenario.files import MAX_SCENARIO_BYTES, InputFile, plain, read_bytes
+from herdflow.scenario.geo_keys import POINT_KEYS, locate, with_pairs
 from herdflow.scenario.render import render, spell
+from herdflow.scenario.ring import dimension_conflicts
 from herdflow.scenario.rules import conflicts, idle_keys
 from herdflow.scenario.schema import (
     FILE_KEYS,
@@ -26,7 +28,7 @@ from herdflow.scenario.schema import (
     Tables,
     defaults,
 )
-from herdflow.scenario.shapes import GivenShape
+from herdflow.scenario.shapes import PROTOCOLS, GivenShape
 
 _BUILTIN = Path(__file__).parent / "builtin"
 BUILTINS = tuple(sorted(path.stem for path in _BUILTIN.glob("*.toml")))
@@ -42,6 +44,14 @@ class Scenario(Tables):
 
     title: str
     given: Any = Field(repr=False)
+    implied: Any = Field(repr=False)
+    """The keys that follow from its places: the coordinate system, and the box."""
+    projection: Any = Field(repr=False)
+
+    @property
+    def crs(self) -> str | None:
+        """The coordinate system of its metres, or None if it has no place on the Earth."""
+        return None if self.domain.crs == "none" else self.domain.crs
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Scenario) and self.to_toml(True) == other.to_toml(True)
@@ -78,7 +88,7 @@ class Scenario(Tables):
         if key not in self.given:
             return None
         with _about(self.title, key):
-            return self.given[key].geometry(self.domain.size, self.domain.center)
+            return self.given[key].geometry(self.domain.size, self.domain.center, self.projection)
 
     def positions(self, kind: str) -> Any:
         """Where agents start, if a file says so.
@@ -89,7 +99,8 @@ class Scenario(Tables):
         Returns:
             Positions (n, 2) in the scenario's coordinates, or None.
         """
-        return _positions(self.given, kind)
+        start = _start(self.given, kind)
+        return None if start is None else self.projection(start)
 
     def refuse(self, message: str) -> InputError:
         """An error about this scenario.
@@ -113,10 +124,9 @@ class Scenario(Tables):
         Returns:
             Text that `load` reads.
         """
-        box = _box_of_map(self.given, self.title)
-        values = defaults(self.given | box) | _named(self.given, stored)
+        values = defaults(self.given | self.implied) | _named(self.given, stored)
         if full:
-            values |= _counts_of_files(self.given) | box
+            values |= _counts_of_files(self.given) | self.implied
         active = set(values if full else self.given)
         return render(values, active - set(_DISC if active & set(REGION_KEYS) else ()))
 
@@ -182,7 +192,7 @@ def _read(source: str | os.PathLike[str]) -> tuple[str, Given]:
 def from_text(text: str, title: str) -> Scenario:
     """The scenario that a result carries, with its files left unread."""
     given = _flat(read_toml(text.encode(), title), title)
-    return Scenario(**_validate(given | _box_of_map(given, title), title), title=title, given=given)
+    return _placed(title, given, {}, [])
 
 
 def checked(values: Mapping[str, Any], title: str, folder: Path) -> Given:
@@ -226,15 +236,18 @@ def build(title: str, given: Given) -> Scenario:
     for kind, name in itertools.product(_KINDS, ("columns", "frame")):
         if f"{kind}.{name}" in given and f"{kind}.count" not in counts:
             warn(f"{kind}.{name} has no effect, since {kind}.start is not a file")
-    tables = _validate(given | counts | _box_of_map(given, title), title)
-    scenario = Scenario(**tables, title=title, given=given)
-    for message in conflicts(scenario):
+    scenario = _placed(title, given, counts, _places(given))
+    points = {key: with_pairs(given[key]) for key in POINT_KEYS if key in given}
+    written = given | points | ({"domain.crs": scenario.crs} if scenario.crs else {})
+    for message in itertools.chain(dimension_conflicts(scenario, written), conflicts(scenario)):
         raise scenario.refuse(message)
     for message in idle_keys(scenario):
         warn(message)
     for key in SHAPE_KEYS:
         if scenario.shape(key) is not None:
             given[key].advise(scenario.domain.size)
+    if "domain.map" in given:
+        given["domain.map"].advise_on_floor(scenario.projection, given.get("domain.obstacles"))
     return scenario
 
 
@@ -245,22 +258,38 @@ def replaced(given: Given) -> dict[str, str]:
     return counts | {key: shape for shape in REGION_KEYS if shape in given for key in _DISC}
 
 
-def _positions(given: Given, kind: str) -> Any:
+def _start(given: Given, kind: str) -> Any:
     if not isinstance(file := given.get(f"{kind}.start"), InputFile):
         return None
-    return file.positions(given.get(f"{kind}.columns"), given.get(f"{kind}.frame"), kind)
+    if as_number(given.get("domain.dimensions")) == 1:
+        return file.start_on_a_ring
+    return file.start(given.get(f"{kind}.columns"), given.get(f"{kind}.frame"), kind)
 
 
 def _counts_of_files(given: Given) -> dict[str, int]:
-    starts = {kind: _positions(given, kind) for kind in _KINDS}
-    return {f"{kind}.count": len(rows) for kind, rows in starts.items() if rows is not None}
+    starts = {kind: _start(given, kind) for kind in _KINDS}
+    return {f"{kind}.count": len(start.points) for kind, start in starts.items() if start}
 
 
-def _box_of_map(given: Given, title: str) -> Given:
-    if "domain.map" not in given:
-        return {}
-    with _about(title, "domain.map"):
-        return given["domain.map"].box(given.get("domain.size"), given.get("domain.center"))
+def _places(given: Given) -> list[Any]:
+    """Of the map, of the starts and of the other shapes, in that order."""
+    shapes = {key: given[key].places for key in SHAPE_KEYS if key in given}
+    starts = filter(None, (_start(given, kind) for kind in _KINDS))
+    return [*shapes.pop("domain.map", ()), *starts, *itertools.chain(*shapes.values())]
+
+
+def _placed(title: str, given: Given, counts: Given, places: list[Any]) -> Scenario:
+    """With all its places in one system of metres, and the box that its map gives."""
+    try:
+        projection, implied = locate(given, places)
+    except InputError as error:
+        raise InputError(f"{title}: {error}") from None
+    if "domain.map" in given:
+        size, center = given.get("domain.size"), given.get("domain.center")
+        with _about(title, "domain.map"):
+            implied |= given["domain.map"].box(size, center, projection)
+    tables = _validate(given | counts | implied, title, projection.lon_lat if projection else list)
+    return Scenario(**tables, title=title, given=given, implied=implied, projection=projection)
 
 
 @contextlib.contextmanager
@@ -275,7 +304,7 @@ def _value(key: str, value: Any, title: str) -> Any:
     if key in SHAPE_KEYS and value is not None:
         with _about(title, key):
             return GivenShape.of(value, key)
-    is_content = hasattr(value, "__array_interface__") or hasattr(value, "__array__")
+    is_content = any(hasattr(value, f"__{name}__") for name in PROTOCOLS)
     is_content = isinstance(value, list | tuple) or (is_content and not isinstance(value, str))
     if key not in FILE_KEYS or not is_content:
         return plain(value)
@@ -324,18 +353,26 @@ def _named(given: Given, stored: bool) -> dict[str, Any]:
     }
 
 
-def _validate(given: Given, title: str) -> dict[str, Any]:
+def _validate(given: Given, title: str, project: Any = list) -> dict[str, Any]:
+    """`project` makes [x, y] of a longitude and a latitude."""
     names = {k: v.path or v.name for k, v in given.items() if isinstance(v, InputFile)}
     shapes = {k: v.spelled(stored=False) for k, v in given.items() if isinstance(v, GivenShape)}
     values = defaults(given) | given | names | shapes
     nested: dict[str, dict[str, Any]] = {table: {} for table in TABLES}
+
+    def refusal(key: str, wanted: str) -> InputError:
+        shown = re.sub(r"(?s)(.{57}).{4,}", r"\1...", spell(values[key]))
+        return InputError(f"{title}: {key} is {shown}, and must be {wanted}")
+
     for key, value in values.items():
         table, name = key.split(".")
-        nested[table][name] = value
+        try:
+            nested[table][name] = with_pairs(value, project) if key in POINT_KEYS else value
+        except ValueError as error:
+            raise refusal(key, str(error)) from None
     try:
         return dict(Tables.model_validate(nested))
     except ValidationError as error:
         first = error.errors()[0]
         key, wanted = ".".join(map(str, first["loc"])), first["msg"].removeprefix("Value error, ")
-        shown = re.sub(r"(?s)(.{57}).{4,}", r"\1...", spell(values[key]))
-        raise InputError(f"{title}: {key} is {shown}, and must be {wanted}") from None
+        raise refusal(key, wanted) from None

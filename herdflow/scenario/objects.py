@@ -1,9 +1,13 @@
 """Arrays and tables that stand where a file does, as the bytes of the file that would hold them."""
 
 import io
+import json
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
+
+from herdflow.keys.values import lon_lat
 
 
 def as_file(value: Any, image: bool) -> tuple[str, bytes]:
@@ -12,6 +16,10 @@ def as_file(value: Any, image: bool) -> tuple[str, bytes]:
     if image:
         _picture(value).save(buffer, "PNG")
         return ".png", buffer.getvalue()
+    if hasattr(value, "__geo_interface__"):
+        return ".geojson", _geojson(value)
+    if isinstance(value, list | tuple) and value and all(isinstance(p, Mapping) for p in value):
+        return ".csv", _degrees(value)
     if any(isinstance(name, str) for name in getattr(value, "columns", ())):
         return ".csv", value.to_csv(index=any(value.index.names)).encode()
     if hasattr(value, "to_netcdf"):
@@ -19,6 +27,26 @@ def as_file(value: Any, image: bool) -> tuple[str, bytes]:
         return ".nc", buffer.getvalue()
     np.save(buffer, np.ascontiguousarray(_numbers(value), float))
     return ".npy", buffer.getvalue()
+
+
+def _geojson(value: Any) -> bytes:
+    """Of shapely's points, or of a GeoPandas object with its attributes."""
+    content, crs = dict(value.__geo_interface__), getattr(value, "crs", None)
+    if crs is None and type(value).__module__.startswith("shapely"):
+        import shapely
+
+        crs = f"EPSG:{shapely.get_srid(value)}"
+    if crs is not None:
+        content["crs"] = {"properties": {"name": crs if isinstance(crs, str) else crs.to_wkt()}}
+    return json.dumps(content, default=str).encode()
+
+
+def _degrees(points: Any) -> bytes:
+    try:
+        rows = [f"{lon!r},{lat!r}" for lon, lat in map(lon_lat, points)]
+    except ValueError as error:
+        raise ValueError(f"each point must be {error}") from None
+    return "\n".join(["lon,lat", *rows]).encode()
 
 
 def _numbers(value: Any) -> np.ndarray:

@@ -3,63 +3,97 @@
 from __future__ import annotations
 
 import re
+from collections import defaultdict
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from functools import cached_property
 from pathlib import Path, PureWindowsPath
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import shapely
 import shapely.affinity
 
 from herdflow.keys import values as v
+from herdflow.readers.geography import DEGREES, Located, Projection
 from herdflow.readers.geometry import repair as g
+from herdflow.readers.geometry.layers import Layer
+from herdflow.readers.geometry.maps import read_shapes
 from herdflow.readers.geometry.ros_maps import MAX_YAML_BYTES, read_ros_map
-from herdflow.readers.geometry.wkt_geojson import from_geojson, from_wkt, read_geometries, to_wkt
+from herdflow.readers.geometry.wkt_geojson import from_geojson, from_wkt, to_wkt
 from herdflow.readers.grids.images import is_image
 from herdflow.runtime.errors import InputError, warn
-from herdflow.scenario.files import InputFile
+from herdflow.scenario.files import FilePart, InputFile
 
 _FLOOR, _FENCES = "domain.map", "domain.obstacles"
+_INLINE = "the shape"
+_SUSPECT_FLOOR = 3  # a floor that spans less, far from the origin, may be in degrees
 
 
 @dataclass(frozen=True)
 class Drawing:
     key: str
-    vectors: g.Geometry
-    """The union of the parts that have coordinates."""
+    layers: list[Layer]
+    """The parts that have coordinates, as valid pieces."""
+    discs: list[tuple[tuple[float, float], float]]
+    """Those with a centre in degrees, and so with a radius in another unit."""
     images: list[tuple[str, tuple[int, int], g.Geometry]]
     """The name, the size and the outline of each, in pixels."""
+    _unions: dict[Projection, g.Geometry] = field(default_factory=dict, compare=False, repr=False)
 
     @classmethod
-    def of(cls, key: str, inline: list[Any], files: list[tuple[InputFile, bool]]) -> Drawing:
-        """Each file comes with whether it is inverted."""
+    def of(cls, key: str, inline: list[Any], files: list[FilePart]) -> Drawing:
         lines, images = key == _FENCES, []
-        sources = [g.cleaned(_inline(inline), "the shape", lines)] if inline else []
-        for file, invert in files:
+        layers = [_cleaned(layer, lines) for layer in _inline_layers(inline)]
+        for part in files:
+            file = cast(InputFile, part.file)
             if is_image(file.data):
-                images.append(
-                    (file.name, file.mask.shape, g.outline(file.mask ^ invert, file.name))
-                )
+                pixels = g.outline(file.mask ^ part.invert, file.name)
+                images.append((file.name, file.mask.shape, pixels))
             else:
-                found = read_geometries(file.data, file.name, key == _FLOOR)
-                sources.append(g.cleaned(found, file.name, lines))
-            pieces = [piece for source in sources for piece in source]
+                found = read_shapes(file.data, file.name, key == _FLOOR, lines, part.layer)
+                layers += [_cleaned(layer, lines, part.outlines) for layer in found]
+            pieces = [piece for layer in layers for piece in layer.geometries]
             counts = shapely.get_num_coordinates([*pieces, *(image[2] for image in images)])
             g.check_corners(counts.sum() // 2, "the list")
-        pieces = [piece for source in sources for piece in source]
-        if len(sources) > 1:
-            g.check_untangled(pieces, "the list")
-        return cls(key, g.union(pieces), images)
+        if len(layers) > 1:
+            g.check_untangled([piece for layer in layers for piece in layer.geometries], "the list")
+        discs = [(v.lon_lat(p["center"]), v.length(p["radius"])) for p in inline if _on_globe(p)]
+        return cls(key, layers, discs, images)
 
-    def placed(self, size: tuple[float, float], center: tuple[float, float]) -> g.Geometry:
+    @cached_property
+    def places(self) -> list[Located]:
+        """Those of files come first."""
+        is_whole_floor = self.key == _FLOOR and len(self.layers) + len(self.images) == 1
+        suspect = _SUSPECT_FLOOR if is_whole_floor else 0
+        places = [
+            Located(
+                self.key if layer.name == _INLINE else layer.name, layer.corners, layer.crs, suspect
+            )
+            for layer in sorted(self.layers, key=lambda layer: layer.name == _INLINE)
+        ]
+        centers = np.array([center for center, _ in self.discs])
+        return places + [Located(self.key, centers, DEGREES)] * bool(self.discs)
+
+    def vectors(self, projection: Projection) -> g.Geometry:
+        """The union of all but the images."""
+        if projection not in self._unions:
+            pieces = [piece for layer in self.layers for piece in layer.projected(projection)]
+            pieces += [g.disc(projection.lon_lat(center), radius) for center, radius in self.discs]
+            self._unions[projection] = g.union(pieces)
+        return self._unions[projection]
+
+    def placed(
+        self, size: tuple[float, float], center: tuple[float, float], projection: Projection
+    ) -> g.Geometry:
         """With images stretched over the box, and cropped to it if this is the map."""
         low, high = np.array(center) - np.array(size) / 2, np.array(center) + np.array(size) / 2
         stretched = [
             shapely.affinity.affine_transform(pixels, [size[0] / nx, 0, 0, size[1] / ny, *low])
             for _, (nx, ny), pixels in self.images
         ]
-        whole = g.union([self.vectors, *stretched]) if stretched else self.vectors
+        vectors = self.vectors(projection)
+        whole = g.union([vectors, *stretched]) if stretched else vectors
         rounding = 1e-12 * abs(np.r_[low, high]).max()
         overhang = np.r_[low - whole.bounds[:2], whole.bounds[2:] - high].max()
         if self.key != _FLOOR or overhang <= rounding:
@@ -80,16 +114,20 @@ class Drawing:
         return cropped
 
 
-def read_file(name: str, folder: Path, key: str, invert: bool) -> InputFile:
+def read_file(part: FilePart, folder: Path, key: str) -> InputFile:
     """A ROS map is two files, so what is kept is the outline of its cells, as WKT."""
+    if not isinstance(name := part.file, str):
+        return name
     try:
         file = InputFile.read(name, folder)
     except InputError as error:
         if re.search(r"\.\w+$", name):
             raise
         raise InputError(f"{str(error)[:300]}; give {v.SHAPE}") from None
-    if invert and not is_image(file.data):
+    if part.invert and not is_image(file.data):
         raise InputError(f"invert is for images, and {file.name} is not one")
+    if (part.layer or part.outlines) and is_image(file.data):
+        raise InputError(f"layer and outlines are not for images, such as {file.name}")
     path = Path(file.path)
     names_an_image = not is_image(file.data) and re.search(
         rb"(?m)^image:", file.data[:MAX_YAML_BYTES]
@@ -104,11 +142,12 @@ def read_file(name: str, folder: Path, key: str, invert: bool) -> InputFile:
 def from_python(value: Any, key: str) -> Any:
     """WKT for a geometry, lists for an array of corners, and a file for an array of pixels."""
     if isinstance(value, shapely.Geometry):
-        return to_wkt([value])
+        srid = shapely.get_srid(value)
+        return to_wkt([value], f"EPSG:{srid}" if srid > 0 else None)
     if isinstance(value, Mapping) or hasattr(value, "__geo_interface__"):
         content, crs = getattr(value, "__geo_interface__", value), getattr(value, "crs", None)
-        found = from_geojson(content, "the shape", key == _FLOOR, crs)
-        return to_wkt([shapely.GeometryCollection(found)])
+        found = from_geojson(content, _INLINE, key == _FLOOR, crs)
+        return to_wkt([shapely.GeometryCollection(found.geometries)], found.crs)
     array = np.asarray(value)
     if array.dtype == object or array.ndim < 2 or (array.shape[-1] == 2 and array.dtype != bool):
         g.check_corners(array.size // 2, "the array")
@@ -118,20 +157,36 @@ def from_python(value: Any, key: str) -> Any:
     return InputFile.of(value, key, image=True)
 
 
-def inline_as_file(inline: list[Any], key: str) -> InputFile:
-    return InputFile("", to_wkt(_inline(inline)).encode(), f"{key.replace('.', '_')}.wkt")
+def inline_as_file(inline: list[Any], key: str) -> tuple[list[Any], InputFile | None]:
+    """The parts that WKT cannot hold, and a file of the others."""
+    text = "\n".join(to_wkt(layer.geometries, layer.crs) for layer in _inline_layers(inline))
+    file = InputFile("", text.encode(), f"{key.replace('.', '_')}.wkt") if text else None
+    return [part for part in inline if _on_globe(part)], file
 
 
-def _inline(parts: list[Any]) -> list[g.Geometry]:
-    point, geometries = v.pair(v.number), []
+def _on_globe(part: Any) -> bool:
+    return isinstance(part, dict) and isinstance(part["center"], dict)
+
+
+def _inline_layers(parts: list[Any]) -> list[Layer]:
+    point, by_crs = v.pair(v.number), defaultdict[str | None, list[g.Geometry]](list)
     for part in parts:
         if isinstance(part, str):
-            geometries += from_wkt(part, "the text")
-        elif isinstance(part, dict):
-            geometries.append(g.disc(point(part["center"]), v.length(part["radius"])))
-        else:
-            geometries.append(shapely.Polygon([point(corner) for corner in part]))
-    return geometries
+            for layer in from_wkt(part, "the text"):
+                by_crs[layer.crs] += layer.geometries
+        elif isinstance(part, list):
+            crs, read = (DEGREES, v.lon_lat) if isinstance(part[0], dict) else (None, point)
+            by_crs[crs].append(shapely.Polygon([read(corner) for corner in part]))
+        elif not _on_globe(part):
+            by_crs[None].append(g.disc(point(part["center"]), v.length(part["radius"])))
+    return [Layer(_INLINE, found, crs).across_the_date_line() for crs, found in by_crs.items()]
+
+
+def _cleaned(layer: Layer, lines: bool, outlines: bool = False) -> Layer:
+    pieces = g.cleaned(layer.geometries, layer.name, lines)
+    if outlines:
+        pieces = g.pieces_of(piece.boundary if piece.area else piece for piece in pieces)
+    return layer.with_geometries(pieces)
 
 
 def _image_of(name: str, yaml: Path) -> InputFile:

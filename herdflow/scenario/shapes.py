@@ -4,34 +4,27 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable, Iterator, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from herdflow.keys import values as v
 from herdflow.runtime.errors import InputError, warn
-from herdflow.scenario.files import InputFile, plain
+from herdflow.scenario.files import FilePart, InputFile, plain
 from herdflow.scenario.render import spell
 
 if TYPE_CHECKING:
+    from herdflow.readers.geography import Located, Projection
     from herdflow.scenario.shape_geometry import Drawing
 
 MAX_PARTS = 10_000
+PROTOCOLS = "geo_interface", "array_interface", "array"
+"""By which an object of Python's stands for a shape or a file."""
 
 _MAX_DEPTH = 8
+_OPTIONS = {"invert": v.boolean, "layer": v.name, "outlines": v.boolean}
 _LONGEST_STORED_INLINE = 20_000
-
-
-@dataclass(frozen=True)
-class FilePart:
-    file: InputFile | str
-    """A name, until the file is read."""
-    invert: bool = False
-
-    def spelled(self, stored: bool) -> Any:
-        name = self.file if isinstance(self.file, str) else self.file.spelled(stored)
-        return {"file": name, "invert": True} if self.invert else name
 
 
 @dataclass(frozen=True)
@@ -57,12 +50,7 @@ class GivenShape:
         """With its files in memory, and all its parts checked."""
         from herdflow.scenario.shape_geometry import read_file
 
-        filed = [
-            FilePart(read_file(part.file, folder, self.key, part.invert), part.invert)
-            if isinstance(part.file, str)
-            else part
-            for part in self.filed
-        ]
+        filed = [replace(part, file=read_file(part, folder, self.key)) for part in self.filed]
         shape = GivenShape(self.key, self.inline, filed)
         _ = shape.drawing
         return shape
@@ -71,23 +59,31 @@ class GivenShape:
     def drawing(self) -> Drawing:
         from herdflow.scenario.shape_geometry import Drawing
 
-        files = []
-        for part in self.filed:
-            if isinstance(part.file, str):
-                raise InputError(f"a result does not hold {part.file}; load its folder's scenario")
-            files.append((part.file, part.invert))
-        return Drawing.of(self.key, self.inline, files)
+        if self._unread:
+            raise InputError(
+                f"a result does not hold {self._unread[0]}; load its folder's scenario"
+            )
+        return Drawing.of(self.key, self.inline, self.filed)
 
-    def geometry(self, size: tuple[float, float], center: tuple[float, float]) -> Any:
+    @property
+    def _unread(self) -> list[str]:
+        return [part.file for part in self.filed if isinstance(part.file, str)]
+
+    @property
+    def places(self) -> list[Located]:
+        return self.drawing.places
+
+    def geometry(
+        self, size: tuple[float, float], center: tuple[float, float], projection: Projection
+    ) -> Any:
         """In this box, which images are stretched over and a map is cropped to."""
-        if (size, center) not in self._placed:
-            self._placed[size, center] = self.drawing.placed(size, center)
-        return self._placed[size, center]
+        if (box := (size, center, projection)) not in self._placed:
+            self._placed[box] = self.drawing.placed(*box)
+        return self._placed[box]
 
-    def box(self, size: Any, center: Any) -> dict[str, Any]:
+    def box(self, size: Any, center: Any, projection: Projection) -> dict[str, Any]:
         """The keys of the box that follow from a map, beside those that are given."""
-        is_unread = any(isinstance(part.file, str) for part in self.filed)
-        if is_unread and size is not None and center is not None:
+        if self._unread and size is not None and center is not None:
             return {}
         if self.drawing.images:
             name, (nx, ny), _ = self.drawing.images[0]
@@ -99,7 +95,7 @@ class GivenShape:
             if isinstance(size, list):
                 return {}
             return {"domain.size": [v.length(size) * (n / max(nx, ny)) for n in (nx, ny)]}
-        left, bottom, right, top = self.drawing.vectors.bounds
+        left, bottom, right, top = self.drawing.vectors(projection).bounds
         sides = {} if size is not None else {"domain.size": [right - left, top - bottom]}
         middle = [(left + right) / 2, (bottom + top) / 2]
         return sides | ({} if center is not None else {"domain.center": middle})
@@ -108,6 +104,15 @@ class GivenShape:
         for name, (nx, ny), _ in self.drawing.images:
             if abs(math.log(nx / ny * size[1] / size[0])) > 0.05:
                 warn(f"{name}, {nx} by {ny} pixels, is stretched to {size[0]:.4g} by {size[1]:.4g}")
+
+    def advise_on_floor(self, projection: Projection, obstacles: GivenShape | None) -> None:
+        """Of the seams between a map's polygons: fences that vanish, and cracks that part it."""
+        from herdflow.readers.geometry.seams import note_cracks, note_shared_edges
+
+        note_cracks(self.drawing.vectors(projection), projection)
+        if not (obstacles and any(part.outlines for part in obstacles.filed)):
+            for layer in self.drawing.layers:
+                note_shared_edges(layer)
 
     @property
     def files(self) -> list[InputFile]:
@@ -126,9 +131,8 @@ class GivenShape:
             return self
         from herdflow.scenario.shape_geometry import inline_as_file
 
-        return GivenShape(
-            self.key, [], [FilePart(inline_as_file(self.inline, self.key)), *self.filed]
-        )
+        discs, file = inline_as_file(self.inline, self.key)
+        return GivenShape(self.key, discs, [FilePart(file), *self.filed]) if file else self
 
 
 def files_in(values: Iterable[Any]) -> Iterator[InputFile]:
@@ -161,9 +165,7 @@ def _parts(value: Any, key: str, depth: int = 0) -> Iterator[Any]:
 
 
 def _from_python(value: Any, key: str) -> Any:
-    if not any(
-        hasattr(value, f"__{name}__") for name in ("geo_interface", "array_interface", "array")
-    ):
+    if not any(hasattr(value, f"__{name}__") for name in PROTOCOLS):
         return plain(value)
     from herdflow.scenario.shape_geometry import from_python
 
@@ -178,23 +180,29 @@ def _table(table: Mapping[str, Any], key: str) -> Any:
         return from_python(table, key)
     if table.keys() == {"center", "radius"}:
         disc = {name: plain(table[name]) for name in ("center", "radius")}
-        _check("a disc's center", v.pair(v.number), disc["center"])
+        _check_point("a disc's center", disc["center"])
         _check("a disc's radius", v.length, disc["radius"])
         return disc
-    if table.keys() - {"invert"} == {"file"}:
-        _check("invert", v.boolean, invert := plain(table.get("invert", False)))
+    if table.keys() - _OPTIONS.keys() == {"file"}:
+        options = {name: plain(table[name]) for name in _OPTIONS if name in table}
+        for name, value in options.items():
+            _check(name, _OPTIONS[name], value)
+        if options.get("outlines") and key != "domain.obstacles":
+            raise ValueError("outlines are fences, and so belong in domain.obstacles")
         file = table["file"]
         part = None if isinstance(file, Mapping | list | tuple) else next(_parts(file, key))
         if not isinstance(part, FilePart):
             raise ValueError("file must be the name of a file")
-        return FilePart(part.file, invert)
+        return FilePart(part.file, **options)
     raise ValueError(
-        'a table must be {center = [x, y], radius = r} or {file = "pen.png", invert = true}, '
-        f"and this has {', '.join(map(str, table))[:60] or 'no key'}"
+        'a table must be {center = [x, y], radius = r} or {file = "pen.png"}, which may have '
+        f"invert, layer or outlines, and this has {', '.join(map(str, table))[:60] or 'no key'}"
     )
 
 
 def _is_point(value: Any) -> bool:
+    if isinstance(value, Mapping):
+        return "lon" in value or "lat" in value
     if getattr(value, "ndim", 0) == 1 and not hasattr(value, "__geo_interface__"):
         return True
     if not isinstance(value, list | tuple) or not value or isinstance(value[0], list | tuple):
@@ -206,8 +214,14 @@ def _corners(value: Any) -> list[Any]:
     if len(corners := plain(value)) < 3:
         raise ValueError('a polygon needs 3 corners or more; a fence is "LINESTRING (0 0, 1 2)"')
     for count, corner in enumerate(corners, 1):
-        _check(f"corner {count}", v.pair(v.number), corner)
+        _check_point(f"corner {count}", corner)
+    if len(set(map(type, corners))) > 1:
+        raise ValueError("a polygon's corners must be all [x, y], or all {lon = ..., lat = ...}")
     return corners
+
+
+def _check_point(what: str, point: Any) -> None:
+    _check(what, v.lon_lat if isinstance(point, Mapping) else v.pair(v.number), point)
 
 
 def _check(what: str, read: v.Reader, value: Any) -> None:

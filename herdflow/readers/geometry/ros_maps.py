@@ -12,10 +12,11 @@ import yaml
 from herdflow.readers.geometry.repair import Geometry, outline
 from herdflow.readers.grids.images import read_shades
 from herdflow.readers.text import SPACES, decode
-from herdflow.runtime.errors import InputError, printable
+from herdflow.runtime.errors import InputError, printable, warn
 
 MAX_YAML_BYTES = 20_000
 
+_UNEXPLORED = 205
 _MODES = "trinary", "scale", "raw"
 _TRUTHS = {"0": False, "false": False, "no": False, "1": True, "true": True, "yes": True}
 _PLAIN = str.maketrans(SPACES + "\t−", " " * len(SPACES) + " -", "\u200b")
@@ -48,10 +49,21 @@ class RosMap:
                 f"{self.name} has no {'free' if free else 'occupied'} cell; check negate, mode "
                 "and the thresholds"
             )
+        if free and self.mode != "raw" and not self.negate:
+            self._check_unexplored(shade[chosen])
         x, y, yaw = self.origin
         cos, sin = self.resolution * math.cos(yaw), self.resolution * math.sin(yaw)
         pixels = outline(chosen[::-1].T, self.name)
         return shapely.affinity.affine_transform(pixels, [cos, -sin, sin, cos, x, y])
+
+    def _check_unexplored(self, floor: np.ndarray) -> None:
+        """Some map savers write a threshold under which their own grey is free."""
+        if (share := np.mean(floor == _UNEXPLORED)) > 0.1:
+            warn(
+                f"{self.name}: {share:.0%} of the floor is the grey {_UNEXPLORED} that map savers "
+                f"write for unexplored cells, which free_thresh: {self.free_thresh:g} makes free; "
+                "to leave it out, write free_thresh: 0.196"
+            )
 
 
 def read_ros_map(data: bytes, name: str) -> RosMap:

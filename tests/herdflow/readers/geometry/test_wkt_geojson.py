@@ -4,7 +4,9 @@ import numpy as np
 import pytest
 import shapely
 
-from herdflow.readers.geometry.wkt_geojson import MAX_TEXT_BYTES, read_geometries, to_wkt
+from herdflow.readers.geometry.formats import MAX_MAP_BYTES
+from herdflow.readers.geometry.maps import read_layers
+from herdflow.readers.geometry.wkt_geojson import to_wkt
 from herdflow.runtime.errors import InputError
 
 CORNERS = [[-1.5, 0], [4, 0], [4, 2.5], [-1.5, 0]]
@@ -12,10 +14,15 @@ WKT = "POLYGON ((-1.5 0, 4 0, 4 2.5, -1.5 0))"
 POLYGON = {"type": "Polygon", "coordinates": [CORNERS]}
 
 
-def read(content, is_floor=True):
+def layer(content, is_floor=True):
     content = json.dumps(content) if isinstance(content, dict) else content
     data = content.encode() if isinstance(content, str) else content
-    return read_geometries(data, "plan", is_floor)
+    (found,) = read_layers(data, "plan", is_floor)
+    return found
+
+
+def read(content):
+    return layer(content).geometries
 
 
 def feature(geometry):
@@ -68,7 +75,11 @@ REFUSED = {
     "32 levels": "GEOMETRYCOLLECTION (" * 5000,
     "nested too deeply": "[" * 100_000,
     "SVG": "<svg></svg>",
-    "shapefile": b"\0\0\x27\x0a" + bytes(96),
+    "needs its .shx": b"\0\0\x27\x0a" + bytes(96),
+    "AutoCAD drawing.*save it as DXF": b"AC1032" + bytes(50),
+    "TopoJSON; convert": {"type": "Topology", "objects": {"a": {"type": "Polygon", "arcs": []}}},
+    "GML; convert": '<a xmlns:gml="http://www.opengis.net/gml"/>',
+    "only refers to other data": "<OGRVRTDataSource/>",
 }
 
 
@@ -80,25 +91,22 @@ def test_refusals_name_the_cause(words):
 
 def test_a_long_file_is_refused():
     with pytest.raises(InputError, match="50 MB"):
-        read(b" " * (MAX_TEXT_BYTES + 1))
+        read(b" " * (MAX_MAP_BYTES + 1))
 
 
 @pytest.mark.parametrize(
-    "content",
+    ("content", "crs"),
     [
-        field(9.19, 45.46, 0.003),
-        field(0.1, 0.2, 1, "urn:ogc:def:crs:OGC:1.3:CRS84"),
-        f"SRID=4326;{shapely.box(9, 45, 9.01, 45.01).wkt}",
+        (field(9.19, 45.46, 0.003), "EPSG:4326"),
+        (field(0.1, 0.2, 1, "urn:ogc:def:crs:OGC:1.3:CRS84"), "EPSG:4326"),
+        (field(150, -30, 1, "urn:ogc:def:crs:EPSG::7844"), "EPSG:7844"),
+        (field(5e5, 4e6, 9, "http://www.opengis.net/def/crs/EPSG/0/32632"), "EPSG:32632"),
+        (f"SRID=4326;{shapely.box(9, 45, 9.01, 45.01).wkt}", "EPSG:4326"),
+        (f"SRID=0;{WKT}", None),
+        (field(5e5, 4e6, 0.25), None),
+        (field(40, 30, 0.25), None),
+        (field(0, 0, 500, "EPSG:4326"), None),
     ],
 )
-def test_degrees_are_refused(content):
-    with pytest.raises(InputError, match="longitude and latitude"):
-        read(content)
-
-
-@pytest.mark.parametrize(
-    ("x", "y", "side", "crs"),
-    [(500_000, 4e6, 0.25, None), (40, 30, 0.25, None), (9, 45, 0.003, "EPSG:32632")],
-)
-def test_small_things_in_metres_are_not_taken_for_degrees(x, y, side, crs):
-    assert read(field(x, y, side, crs), is_floor=False)[0].bounds == (x, y, x + side, y + side)
+def test_the_coordinate_system_is_the_one_stated_or_plain_to_see(content, crs):
+    assert layer(content, is_floor=False).crs == crs

@@ -1,0 +1,52 @@
+"""What the reader of any format of maps gives."""
+
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import shapely
+
+from herdflow.readers.geodesy import is_geographic
+from herdflow.readers.geography import Located, Projection, unwrapped
+from herdflow.readers.geometry.repair import Geometry, union
+
+_LONGEST_EDGE = 0.01  # degrees: such an edge bends by a few centimetres when it is projected
+
+
+@dataclass(frozen=True)
+class Layer:
+    """Geometries of one source, in one coordinate system."""
+
+    name: str
+    geometries: list[Geometry]
+    crs: str | None = None
+    format: str = "WKT"
+    title: str = ""
+    """Its name within a file of several."""
+    fields: dict[str, Any] = field(default_factory=dict)
+    """Attributes, each with a value for every geometry."""
+
+    @cached_property
+    def corners(self) -> np.ndarray:
+        return shapely.get_coordinates(self.geometries)
+
+    def with_geometries(self, geometries: Any) -> "Layer":
+        return replace(self, geometries=list(geometries), fields={})
+
+    def across_the_date_line(self) -> "Layer":
+        """With longitudes that run on past 180°, so that a field there is in one piece."""
+        if not is_geographic(self.crs):
+            return self
+        return self.with_geometries(shapely.transform(self.geometries, unwrapped))
+
+    def projected(self, projection: Projection) -> list[Geometry]:
+        system = projection.system_of(Located(self.name, self.corners, self.crs))
+        if system in (None, projection.crs):
+            return self.geometries
+        geometries = [union(self.geometries)]  # first, or neighbours would part by a hair
+        if is_geographic(system):
+            geometries = shapely.segmentize(geometries, _LONGEST_EDGE)
+        moved = shapely.transform(geometries, lambda points: projection.points(points, system))
+        # A corner that touched an edge may now lie a hair beyond it.
+        return list(shapely.make_valid(moved, method="structure", keep_collapsed=False))
