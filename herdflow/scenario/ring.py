@@ -13,7 +13,7 @@ _KEYS = {
     "targets": "count diffusion relaxation_time max_speed start",
     "herders": "count start max_speed",
     "goal": "center radius density concentration containment deadline",
-    "control": "law design gain bandwidth compensate feedback spacing",
+    "control": "law design gain bandwidth compensate feedback sensing spacing",
 }
 """The keys of these tables that a ring takes. Any other must keep its default."""
 _PLANAR_WORDS = {
