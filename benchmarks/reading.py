@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from benchmarks.common import table
-from herdflow.readers.tracks.positions import read_positions
+from herdflow.readers.tracks.reading import read_start
 from herdflow.runtime.errors import HerdflowWarning
 
 ANIMALS = 100
@@ -46,8 +46,8 @@ def seconds(call: Callable[[], Any]) -> tuple[float, Any]:
 def measure(form: str, rows: int) -> list[str]:
     start = np.random.default_rng(0).uniform(-100, 100, (ANIMALS, 2)).round(4)
     data = tracks(form, rows, start)
-    ours, positions = seconds(partial(read_positions, data, "tracks.csv"))
-    np.testing.assert_array_equal(positions, start)
+    ours, found = seconds(partial(read_start, data, "tracks.csv"))
+    np.testing.assert_array_equal(found.points, start)
     base = seconds(partial(pd.read_csv, io.BytesIO(data)))[0]
     return [form, f"{rows:,}", f"{len(data) / 1e6:.0f}", f"{ours:.3g}", f"{ours / base:.2g}"]
 

@@ -13,12 +13,12 @@ from typing import IO, Any
 
 import numpy as np
 
-from herdflow.readers.grids.netcdf import MAGIC, open_netcdf
-from herdflow.readers.records import MAX_ROWS, decoding, too_long
+from herdflow.readers.grids.netcdf import open_netcdf
+from herdflow.readers.records import MAX_ROWS, MAX_UNPACKED, check_size, decoding, too_long
 from herdflow.runtime.errors import InputError
 
-NPY, ZIP, MATLAB = b"\x93NUMPY", b"PK\x03\x04", (b"MATLAB 5.0 MAT", b"MATLAB 7.3 MAT")
-MAX_UNPACKED = 6 * 10**8
+NPY, ZIP, NETCDF = b"\x93NUMPY", b"PK\x03\x04", (b"CDF\x01", b"CDF\x02", b"CDF\x05")
+MATLAB = (b"MATLAB 5.0 MAT", b"MATLAB 7.3 MAT")
 
 _PIECE = 2**20
 _MAT_HEADER, _MAT_COMPRESSED = 128, 15
@@ -34,20 +34,16 @@ class Variable:
     numeric: bool = True
     dims: tuple[str, ...] = ()
 
+    @property
+    def size(self) -> str:
+        return " x ".join(map(str, self.shape)) or "1"
 
-def variables(data: bytes, name: str) -> dict[str, Variable] | None:
-    """Return the arrays of a file by name, or None if it is in none of these formats."""
-    readers = {NPY: npy_variables, ZIP: _npz, MATLAB[0]: _mat5, MATLAB[1]: _mat73}
-    readers |= dict.fromkeys(MAGIC, _netcdf)
-    return next((read(data, name) for mark, read in readers.items() if data.startswith(mark)), None)
+    @property
+    def is_vector(self) -> bool:
+        return max(self.shape) == math.prod(self.shape)
 
 
-def check_size(size: int, name: str, limit: int = MAX_UNPACKED) -> None:
-    if size > limit:
-        raise InputError(
-            f"{name} would unpack to over the limit of {limit // 10**6} MB; "
-            "save the positions alone, or fewer frames"
-        )
+Variables = dict[str, Variable]
 
 
 def open_zip(data: bytes, name: str, limit: int) -> zipfile.ZipFile:
@@ -78,18 +74,18 @@ def _whole(
     return read
 
 
-def npy_variables(data: bytes, name: str) -> dict[str, Variable]:
+def npy_variables(data: bytes, name: str) -> Variables:
     with decoding(name, ".npy file"):
         return _npy(lambda: io.BytesIO(data), "", name) or _refuse_pickles(name)
 
 
-def _refuse_pickles(name: str) -> dict[str, Variable]:
+def _refuse_pickles(name: str) -> Variables:
     raise InputError(
         f"{name} holds pickled Python objects, which are never loaded; save an array of floats"
     )
 
 
-def _npy(opened: Callable[[], IO[bytes]], key: str, name: str) -> dict[str, Variable]:
+def _npy(opened: Callable[[], IO[bytes]], key: str, name: str) -> Variables:
     """Return one array, or each field of an array of records, or nothing for Python objects."""
     form, file = np.lib.format, opened()
     old = form.read_magic(file) == (1, 0)
@@ -108,8 +104,8 @@ def _npy(opened: Callable[[], IO[bytes]], key: str, name: str) -> dict[str, Vari
     return {label: field(label) for label in dtype.names}
 
 
-def _npz(data: bytes, name: str) -> dict[str, Variable]:
-    found: dict[str, Variable] = {}
+def npz_variables(data: bytes, name: str) -> Variables:
+    found: Variables = {}
     with decoding(name, "archive"):
         archive = open_zip(data, name, MAX_UNPACKED)
         members = [member for member in archive.namelist() if member.endswith(".npy")]
@@ -120,8 +116,11 @@ def _npz(data: bytes, name: str) -> dict[str, Variable]:
     return found or _refuse_pickles(name)
 
 
-def _mat5(data: bytes, name: str) -> dict[str, Variable]:
+def mat_variables(data: bytes, name: str) -> Variables:
     from scipy.io import loadmat, whosmat
+
+    if data.startswith(MATLAB[1]):
+        return _mat73(data, name)
 
     def variable(key: str, shape: tuple[int, ...]) -> Variable:
         def load() -> np.ndarray:
@@ -152,7 +151,7 @@ def _check_mat5(data: bytes, name: str) -> None:
             check_size(total, name)
 
 
-def _mat73(data: bytes, name: str) -> dict[str, Variable]:
+def _mat73(data: bytes, name: str) -> Variables:
     """These are HDF5 files, with each array's axes in reverse."""
     import h5py
 
@@ -176,7 +175,7 @@ def _mat73(data: bytes, name: str) -> dict[str, Variable]:
         return {key: variable(file[key]) for key in own if is_numbers(file[key])}
 
 
-def _netcdf(data: bytes, name: str) -> dict[str, Variable]:
+def netcdf_variables(data: bytes, name: str) -> Variables:
     import xarray as xr
 
     def variable(array: Any) -> Variable:

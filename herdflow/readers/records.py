@@ -1,16 +1,22 @@
 """What the reader of any format gives: a table with names, or a table for each frame."""
 
-from collections.abc import Callable, Iterator, Sequence
+import math
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
-from herdflow.readers.tables.cells import is_missing
+from herdflow.readers.tables.cells import is_grouped, is_missing, key, number
 from herdflow.runtime.errors import InputError
 
 MAX_ROWS = 10**7
+MAX_UNPACKED = 6 * 10**8
+
+# A column's name, or its number counted from 1.
+Given = str | int
+Columns = Sequence[Given] | Mapping[str, Given] | None
 
 
 @dataclass(frozen=True)
@@ -18,13 +24,30 @@ class Request:
     """What the scenario asks of a file. `table` is the scenario's: targets or herders."""
 
     name: str
-    columns: Sequence[str | int] | None = None
+    columns: Columns = None
     frame: float | str | None = None
     table: str = "targets"
+    in_scenario: bool = True
+
+    @property
+    def given(self) -> Mapping[str, Given]:
+        """The column for each of trial, time, id, x, y, lon and lat that has one."""
+        if isinstance(self.columns, Mapping):
+            return self.columns
+        return dict(zip("xy", self.columns or (), strict=False))
+
+    @property
+    def axes(self) -> list[Given]:
+        return [self.given[role] for role in ("x", "y", "lon", "lat") if role in self.given]
 
     @property
     def names(self) -> list[str]:
-        return [column for column in self.columns or () if isinstance(column, str)]
+        """The axes that are given by name."""
+        return [column for column in self.axes if isinstance(column, str)]
+
+    def key(self, name: str) -> str:
+        """How the user sets `columns` or `frame`: in the scenario, or else as an option."""
+        return f"{self.table}.{name}" if self.in_scenario else f"--{name}"
 
     def error(self, problem: str) -> InputError:
         return InputError(f"{self.name}: {problem}")
@@ -40,19 +63,44 @@ class Column(NamedTuple):
     def of(cls, values: np.ndarray) -> "Column":
         if values.dtype.kind in "biuf":
             return cls(values.astype(float, copy=False))
-        return cls(np.full(len(values), np.nan), values.astype(str).astype(object))
+        if values.dtype.kind == "S":
+            values = np.strings.decode(values, errors="replace")
+        return cls.parse(values if values.dtype == object else values.astype(str).astype(object))
+
+    @classmethod
+    def parse(cls, texts: np.ndarray) -> "Column":
+        """From an array of Python strings."""
+        try:
+            if "_" not in "".join(texts):  # Python alone takes 1_0 for a number
+                return cls(texts.astype(float))
+        except ValueError:
+            pass
+        distinct, places = distinct_words(texts)
+        stripped = np.array([text.strip() for text in distinct], object)
+        numbers = [number(text) for text in stripped]
+        words = np.where([value is None for value in numbers], stripped, "")
+        return cls(np.array(numbers, float)[places], words[places] if any(words) else None)
 
     def text(self, row: int) -> str:
-        if np.isnan(value := float(self.numbers[row])):
+        if math.isnan(value := float(self.numbers[row])):
             return "" if self.words is None else self.words[row]
         return str(int(value)) if value.is_integer() and abs(value) < 1e20 else f"{value:.15g}"
+
+
+class Marker(NamedTuple):
+    """A pair of columns, and whose place they hold if a row has several."""
+
+    x: int
+    y: int
+    animal: str = ""
+    part: str = ""
 
 
 class Table:
     """Named columns of equal length. Each is parsed when it is first asked for."""
 
-    # The columns of x and y, where the format settles them, and what to tell the user of that.
-    axes: Sequence[int] = ()
+    # Where the format settles them, and what to tell the user of that.
+    markers: Sequence[Marker] = ()
     note = ""
     crs: str | None = None  # of x and y, where the format states one
 
@@ -78,6 +126,10 @@ class Table:
     def label(self, column: int) -> str:
         return "".join(self.labels[column : column + 1])
 
+    def named(self, name: str) -> list[int]:
+        """Return the columns whose names have these letters and digits."""
+        return [j for j, label in enumerate(self.labels) if key(label) == name]
+
     def cell(self, row: int, column: int) -> str:
         return self.column(column).text(row) or "nan"
 
@@ -101,9 +153,10 @@ class Table:
     def cell_error(self, row: int, column: int) -> InputError:
         cell = self.cell(row, column)
         found = f"holds {cell[:30]!r}" if cell else "is empty"
-        return self.error(
-            row, f"column {column + 1} {found}; expected a finite number such as 1234.5"
-        )
+        cure = "expected a finite number such as 1234.5"
+        if is_grouped(cell):
+            cure = "remove the spaces or marks that separate its thousands"
+        return self.error(row, f"column {column + 1} {found}; {cure}")
 
     def numbers(self, columns: Sequence[int]) -> np.ndarray:
         """Return these columns, or refuse the first cell that is not a finite number."""
@@ -139,17 +192,45 @@ class ArrayTable(Table):
         return self._width
 
     def _parse(self, columns: list[int]) -> list[Column]:
+        check_size(8 * self.count * (len(self._columns) + len(columns)), self.name)
         return [Column.of(self._read(j)) for j in columns]
+
+
+class Frames(NamedTuple):
+    """Some frames of a recording, as one table."""
+
+    table: Table
+    ticks: np.ndarray
+    """Of each row's frame in the recording."""
+    agents: int = 0
+    """How many rows each frame has, if those are the same agents in the same order."""
+    name: Callable[[int], str] = str
+    """Of each of those agents."""
 
 
 @dataclass
 class Recording:
-    """A file that keeps its frames apart, so that one can be read without the others."""
+    """A file that keeps its frames apart, so that some can be read without the others."""
 
     label: str  # the file's word for a frame
     times: Column
-    frame: Callable[[int], Table]
+    frames: Callable[[np.ndarray], Frames]
     note: str = ""
+
+
+def distinct_words(words: np.ndarray) -> tuple[list[str], np.ndarray]:
+    """Return the distinct words as they first come, and the place of each word among those."""
+    listed = words.tolist()
+    places = {word: k for k, word in enumerate(dict.fromkeys(listed))}
+    return list(places), np.fromiter(map(places.__getitem__, listed), int, len(listed))
+
+
+def check_size(size: int, name: str, limit: int = MAX_UNPACKED) -> None:
+    if size > limit:
+        raise InputError(
+            f"{name} would unpack to over the limit of {limit // 10**6} MB; "
+            "save the positions alone, or fewer frames"
+        )
 
 
 def too_long(name: str) -> InputError:

@@ -5,6 +5,7 @@ import re
 import tomllib
 from typing import Any
 
+from herdflow.readers.foreign import binary_format
 from herdflow.runtime.errors import InputError
 
 SPACES = "\u00a0\u2007\u2009\u202f\u3000"
@@ -17,20 +18,7 @@ _BOMS = {
     codecs.BOM_UTF16_BE: "utf-16-be",
     codecs.BOM_UTF8: "utf-8",
 }
-_KINDS = {
-    rb"PK\x03\x04": "an Excel workbook (.xlsx) or another zip archive",
-    rb"\xd0\xcf\x11\xe0": "an Excel (.xls) or Word (.doc) file",
-    rb"\x89PNG": "a PNG image",
-    rb"\xff\xd8\xff": "a JPEG image",
-    rb"GIF8[79]a": "a GIF image",
-    rb"II\*\x00|MM\x00\*": "a TIFF image",
-    rb"MATLAB \d\.\d MAT-file": "a MATLAB .mat file",
-    rb"\x93NUMPY": "a NumPy .npy file",
-    rb"\x89HDF|CDF[\x01\x02\x05]": "a NetCDF or HDF5 file",
-    rb"%PDF-": "a PDF document",
-    rb"\x1f\x8b": "a gzip archive",
-    rb"\{\\rtf": "a rich text (.rtf) document",
-}
+_CONTROLS = [chr(code) for code in (*range(0x09), *range(0x0E, 0x20))]
 _STRING_OR_COMMENT = re.compile(
     r'("""(?:[^"\\]|\\[\s\S]|"(?!""))*+"{0,5}'
     r"|'''(?:[^']|'(?!''))*+'{0,5}"
@@ -54,13 +42,13 @@ _CURES = {
 
 def kind_of(data: bytes) -> str | None:
     """Say which well-known binary format the bytes are in, if any."""
-    return next((kind for magic, kind in _KINDS.items() if re.match(magic, data)), None)
+    return found.kind if (found := binary_format(data)) else None
 
 
 def decode(data: bytes, name: str) -> str:
     """Return the text of a file, with newlines for line ends and no byte-order mark."""
-    if kind := kind_of(data):
-        raise InputError(f"{name}: this is {kind}, not text; save it as plain text (CSV or TOML)")
+    if found := binary_format(data):
+        raise InputError(f"{name}: this is {found.kind}, not text; {found.cure}")
     marked = next((code for bom, code in _BOMS.items() if data.startswith(bom)), None)
     encoding = marked or _wide_encoding(data)
     try:
@@ -75,10 +63,10 @@ def decode(data: bytes, name: str) -> str:
     text = text.replace("\ufeff", "").rstrip("\x1a")
     for end in ("\r\r\n", "\r\n", "\r", "\x85", "\u2028", "\u2029"):
         text = text.replace(end, "\n")
-    if control := re.search(r"[\x00-\x08\x0e-\x1f]", text):
-        line = text.count("\n", 0, control.start()) + 1
+    if controls := [at for control in _CONTROLS if (at := text.find(control)) >= 0]:
+        line = text.count("\n", 0, first := min(controls)) + 1
         raise InputError(
-            f"{name}, line {line}: binary data (byte {ord(control[0]):#04x}), not text; "
+            f"{name}, line {line}: binary data (byte {ord(text[first]):#04x}), not text; "
             "save it as plain text (CSV or TOML)"
         )
     return text

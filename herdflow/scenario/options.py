@@ -1,13 +1,16 @@
 """Keys and values as they are typed on a command line."""
 
+import datetime
 import re
 from typing import Any
 
+from herdflow.keys.values import columns
 from herdflow.readers.text import read_toml
 from herdflow.runtime.errors import InputError
 from herdflow.scenario.schema import FILE_KEYS, SHAPE_KEYS
 
 _QUOTED = r""""[^"]*"|'[^']*'"""
+_LISTED = re.compile(f"(?:{_QUOTED}|[^,])+")
 _ITEM = re.compile(rf"""{_QUOTED}|(?<=[\[,=])([^\[\]{{}},="']+)(?=[\]}},])""")
 
 
@@ -25,7 +28,7 @@ def parse_variations(variations: list[str]) -> dict[str, list[Any]]:
         if key in result:
             raise InputError(f"--vary names {key} twice; give all its values at once")
         pieces, depth = [""], 0
-        opening, closing = ("[{(", "]})") if key in SHAPE_KEYS else ("[", "]")
+        opening, closing = ("[{(", "]})") if key in SHAPE_KEYS else ("[{", "]}")
         for token in re.findall(f"{_QUOTED}|.", text, re.DOTALL):
             depth += (token in opening) - (token in closing)
             if token == "," and depth == 0:
@@ -38,6 +41,30 @@ def parse_variations(variations: list[str]) -> dict[str, list[Any]]:
     return result
 
 
+def parse_columns(text: str) -> Any:
+    """From --columns: X,Y or ROLE=COLUMN,..., with or without their brackets."""
+    try:
+        return columns(_columns(text))
+    except ValueError as error:
+        raise InputError(f"--columns is {text[:60]}, and must be {error}") from None
+
+
+def _columns(text: str) -> Any:
+    """A list or a table, in which names need no quotes."""
+    text = text.strip()
+    inner = text[1:-1] if text[:1] + text[-1:] in ("[]", "{}") else text
+    items = [re.findall(f"(?:{_QUOTED}|[^=])+", item) for item in _LISTED.findall(inner)]
+    if all(len(item) == 2 for item in items):
+        return {role.strip(" \"'"): _column(column.strip()) for role, column in items}
+    return [_column("=".join(item).strip()) for item in items]
+
+
+def _column(text: str) -> str | int:
+    if re.fullmatch(_QUOTED, text):
+        return text[1:-1]
+    return int(text) if re.fullmatch(r"-?[0-9]{1,9}", text) else text
+
+
 def _split(text: str, option: str, example: str) -> tuple[str, str]:
     key, equals, value = text.partition("=")
     if not equals or not key.strip():
@@ -47,16 +74,20 @@ def _split(text: str, option: str, example: str) -> tuple[str, str]:
 
 def _value(key: str, text: str) -> Any:
     """TOML if it is that, and else a string. Brackets may hold bare words, as in [pi, 2*pi]."""
-    if key in FILE_KEYS and not text.startswith(("'", '"', "[[")):
+    if key in FILE_KEYS and not text.startswith(("'", '"', "[[", "[{")):
         return text
     if key in SHAPE_KEYS and not text.startswith(("'", '"', "[", "{")):
         return text
+    if key.endswith(".columns"):
+        return _columns(text)
     quoted = _ITEM.sub(_quoted_if_word, text)
     try:
         parsed = read_toml(f"value = {quoted}".encode(errors="replace"), key)
     except InputError:
         return text
-    return parsed["value"] if len(parsed) == 1 else text
+    # A date or a time stays as it was typed, to be compared with those of a file.
+    is_text = len(parsed) > 1 or isinstance(parsed["value"], datetime.date | datetime.time)
+    return text if is_text else parsed["value"]
 
 
 def _quoted_if_word(item: re.Match[str]) -> str:

@@ -9,6 +9,7 @@ INDEX_NAMES = ("", "id", "index", "unnamed: 0")
 _WORD = re.compile(r'"((?:[^"]|"")*+)"|(\S+)')
 _UNIT = re.compile(r"\s*(\[[^\[\]]{0,20}\]|\([^()]{0,20}\))")
 _MISSING = re.compile(r"|[-+]?(nan?|inf(inity)?)|n/a|#n/a|#nv|<na>|nat|none|null|-+|\.", re.I)
+_GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}(([ '’]\d{3})+([.,]\d+)?|(\.\d{3})+,\d+|(,\d{3})+\.\d+)")
 _AFFIX = r"(?:p|pos|position|coord|coordinate)"
 
 
@@ -41,24 +42,34 @@ def number(cell: str) -> float | None:
         return None
 
 
+def is_grouped(cell: str) -> bool:
+    """Tell a number such as 1 010,5, whose thousands are set apart. None is read."""
+    return bool(_GROUPED.fullmatch(cell))
+
+
 def is_missing(cell: str) -> bool:
     """Tell whether a cell is blank, or one of the usual marks for no value."""
     return bool(_MISSING.fullmatch(cell))
 
 
 def numeric(cells: list[str]) -> tuple[int, ...]:
-    """Return the places of the cells that hold numbers."""
-    return tuple(j for j, cell in enumerate(cells) if number(cell) is not None)
+    """Return the places of the cells that hold numbers, even grouped ones."""
+    return tuple(j for j, cell in enumerate(cells) if number(cell) is not None or is_grouped(cell))
 
 
 def find_separator(rows: list[str]) -> str:
     """Choose the separator that turns the largest share of the cells into numbers."""
 
+    def share(cells: list[str], separator: str) -> float:
+        # "1,5 200,5" is two numbers, and not three with 5 200 among them.
+        doubtful = sum(map(is_grouped, cells)) if separator == "," else 0
+        return (len(numeric(cells)) - 0.1 * doubtful) / sum(map(bool, cells))
+
     def score(separator: str) -> tuple[float, int, int]:
         table = [cells for row in rows if len(cells := split(row, separator)) > 1]
-        shares = [len(numeric(cells)) / sum(map(bool, cells)) for cells in table]
+        shares = [share(cells, separator) for cells in table]
         best = max(shares, default=0.0)
-        widths = {len(cells) for cells, share in zip(table, shares, strict=True) if share == best}
+        widths = {len(cells) for cells, part in zip(table, shares, strict=True) if part == best}
         return best, shares.count(best), -len(widths)
 
     return max(SEPARATORS, key=score)
@@ -69,9 +80,13 @@ def split_header(row: str, separator: str) -> list[str]:
     return split(_UNIT.sub(lambda unit: unit[1].replace(" ", ""), row), separator)
 
 
+def without_unit(label: str) -> str:
+    return _UNIT.sub("", label[:100]).strip(" '\"")
+
+
 def plain(label: str) -> str:
     """Return a column name in lower case, without quotes or unit."""
-    return _UNIT.sub("", label[:100]).strip(" '\"").lower()
+    return without_unit(label).lower()
 
 
 def key(label: str) -> str:

@@ -2,7 +2,7 @@
 
 import re
 
-from herdflow.readers.records import Request, Table, is_index, listing
+from herdflow.readers.records import Given, Request, Table, is_index, listing
 from herdflow.readers.tables import cells
 from herdflow.readers.tables.delimited import DECIMAL_HINT, TextTable
 from herdflow.runtime.errors import InputError
@@ -20,6 +20,7 @@ _PARTNERS = (
 )
 _NOT_A_PLACE = re.compile(
     r"(?<![a-z])(v|vel\w*|speed|acc|accel\w*|force|orientation|rotation|quat\w*|angular|linear"
+    r"|ori|dir|direction|heading"
     r"|twist|gyro\w*|mag|magnet\w*|err|error|std|sd|sigma|scale|size|activity|ecef)(?![a-z])"
 )
 # Among several pairs, the first of these that only one has.
@@ -27,14 +28,13 @@ _FAVOURITES = ("#wcentroid", "#centroid", "position|translation", "centroid|cent
 _IMAGE_AXES = ("axis", "centroid", "centroidweighted", "weightedcentroid")
 _LONGITUDE = re.compile(r"(?<![a-z])(lon|long|lng)(?![a-z])|longitude")
 _LATITUDE = re.compile(r"(?<![a-z])lat(?![a-z])|latitude")
-_UNIT = re.compile(r"[\[(_/ ](mm|cm|km|px|pixels?|microns?|[µμu]m|deg(rees)?)\b", re.IGNORECASE)
 _NOT_AN_AXIS = r"[xyzr]|rho|theta|phi|angle|radius|lat\w*|lon\w*|id|index|t|time|[-+.,\de]*"
 
 
 def names_positions(labels: list[str]) -> bool:
     """Tell whether the names give a position in any way that is known."""
     return bool(
-        cells.named_axes(labels) or pairs(labels) or _image_axes(labels) or _is_geographic(labels)
+        cells.named_axes(labels) or pairs(labels) or _image_axes(labels) or degree_pairs(labels)
     )
 
 
@@ -78,35 +78,23 @@ def _image_axes(labels: list[str]) -> list[Pair]:
     return [(across[0], keys.index("row"))] if across and "row" in keys else []
 
 
-def _is_geographic(labels: list[str]) -> bool:
+def degree_pairs(labels: list[str]) -> list[Pair]:
+    """Return the columns of longitude and latitude: the plainly named ones, if there are such."""
     names = [cells.plain(label) for label in labels]
-    return any(map(_LONGITUDE.search, names)) and any(map(_LATITUDE.search, names))
+    lons, lats = (
+        [j for j, name in enumerate(names) if angle.search(name)]
+        for angle in (_LONGITUDE, _LATITUDE)
+    )
+    if len(lons) == len(lats) == 1:
+        return [(lons[0], lats[0])] if lons != lats else []
+    partners = {_LATITUDE.sub("@", names[j]): j for j in lats}
+    stems = {j: stem for j in lons if (stem := _LONGITUDE.sub("@", names[j])) in partners}
+    plain = [j for j, stem in stems.items() if re.fullmatch(r"(location\W?)?@", stem)]
+    return [(j, partners[stems[j]]) for j in plain or stems]
 
 
-def choose_axes(table: Table, request: Request) -> tuple[list[int], list[str]]:
-    """Return the columns of x and y, and what the user should hear of them."""
-    note = ""
-    if request.columns is not None:
-        axes = [_given(table, column, request) for column in request.columns]
-        if len(axes) != 2 or axes[0] == axes[1]:
-            raise request.error(f"{request.table}.columns must give two columns: x, then y")
-    elif table.axes:
-        axes, note = list(table.axes), table.note
-    else:
-        axes, plainly = _named(table, request) or unnamed_axes(table, request)
-        if not plainly:
-            note = f"{' and '.join(repr(table.label(j)[:60]) for j in axes)} were read as x and y"
-    labels = [table.label(j) for j in axes]
-    if _is_geographic(labels):
-        raise _geographic(table)
-    notes = [f"{note}; {request.table}.columns picks others"] if note else []
-    if units := [label for label in labels if _UNIT.search(label)]:
-        notes.append(f"the unit of {units[0][:60]!r} is not converted; use the unit of the box")
-    return axes, notes
-
-
-def _given(table: Table, column: str | int, request: Request) -> int:
-    key = f"{request.table}.columns"
+def given_column(table: Table, column: Given, request: Request) -> int:
+    key = request.key("columns")
     if not isinstance(column, str):
         if not 1 <= column <= table.width:
             raise table.header_error(f"{key} has {column}, but the columns are 1 to {table.width}")
@@ -120,37 +108,33 @@ def _given(table: Table, column: str | int, request: Request) -> int:
     )
 
 
-def _named(table: Table, request: Request) -> tuple[list[int], bool] | None:
-    """Return the columns that their names point to, and whether they are plainly x and y."""
+def named_pairs(table: Table, request: Request) -> tuple[list[Pair], bool]:
+    """Return the pairs that the names point to, and whether there is one that is plainly meant."""
     labels = table.labels
     near, found = cells.named_axes(labels), pairs(labels) or _image_axes(labels)
+    degrees = degree_pairs(labels)
     if len(near) == 2 and not _NOT_A_PLACE.search(cells.plain(labels[near[0]])):
-        rivals = len(found) > 1 or _is_geographic(labels)
-        return near, cells.plain(labels[near[0]]) == "x" or not rivals
+        alone = cells.plain(labels[near[0]]) == "x" or len(found) < 2
+        return [(near[0], near[1])], alone and not degrees
     for favourite in _FAVOURITES:
         best = [pair for pair in found if re.search(favourite, cells.plain(labels[pair[0]]))]
         found = best if len(best) == 1 else found
+    if degrees and not found:
+        return degrees, len(degrees) == 1
     repeated = len({cells.plain(labels[j]) for j in near}) < len(near)
-    if len(found) == 1 and not repeated:
-        return list(found[0]), False
-    if not found and _is_geographic(labels):
-        raise _geographic(table)
-    if found or len(near) > 2:
-        raise table.header_error(
-            f"several columns could be x or y, among {listing(labels)}; {_cure(request)}"
-        )
-    return (near, False) if near else None
+    if repeated or (len(near) > 2 and not found):
+        raise ambiguous(table, request)
+    return found or ([(near[0], near[1])] if near else []), False
 
 
-def _geographic(table: Table) -> InputError:
+def ambiguous(table: Table, request: Request) -> InputError:
     return table.header_error(
-        "longitude and latitude are angles, not lengths; project them to metres (UTM, say) "
-        "and name the columns x and y, or easting and northing"
+        f"several columns could be x or y, among {listing(table.labels)}; {_cure(request)}"
     )
 
 
 def _cure(request: Request) -> str:
-    return f"set {request.table}.columns to the names of x and y, or their numbers counted from 1"
+    return f"set {request.key('columns')} to the names of x and y, or their numbers counted from 1"
 
 
 def unnamed_axes(table: Table, request: Request) -> tuple[list[int], bool]:

@@ -36,6 +36,9 @@ class Rows(NamedTuple):
     def between(self, start: int, stop: int | None = None) -> "Rows":
         return Rows(self.texts[start:stop], self.lines[start:stop], [])
 
+    def at(self, places: np.ndarray) -> "Rows":
+        return Rows([self.texts[i] for i in places], self.lines[places], [])
+
 
 class TextTable(Table):
     """A table that knows the line of each row."""
@@ -80,7 +83,7 @@ class TextTable(Table):
             texts = self._even_cells(self.rows[chunk])
             texts = self._uneven_cells(chunk) if texts is None else texts
             for k, j in enumerate(columns):
-                numbers[k, chunk], found = _convert(texts[:, j])
+                numbers[k, chunk], found = Column.parse(texts[:, j])
                 if found is not None:
                     if k not in words:
                         words[k] = np.full(self.count, "", object)
@@ -130,20 +133,6 @@ class TextTable(Table):
         return np.array(texts, object).reshape(-1, width)
 
 
-def _convert(texts: np.ndarray) -> Column:
-    try:
-        if "_" not in "".join(texts):  # Python alone takes 1_0 for a number
-            return Column(texts.astype(float))
-    except ValueError:
-        pass
-    numbers = {text: cells.number(text.strip()) for text in set(texts)}
-    words = {text: text.strip() if value is None else "" for text, value in numbers.items()}
-    return Column(
-        np.array([numbers[text] for text in texts], float),
-        np.array([words[text] for text in texts], object) if any(words.values()) else None,
-    )
-
-
 def read_table(rows: Rows, name: str, tests: Sequence[HeaderTest] = ()) -> TextTable:
     """Read a table with at least one row of numbers. `tests` are those of `find_layout`."""
     head = list(zip(rows.lines[:MAX_PREAMBLE].tolist(), rows.texts, strict=False))
@@ -153,18 +142,35 @@ def read_table(rows: Rows, name: str, tests: Sequence[HeaderTest] = ()) -> TextT
         raise too_long(name)
     _check_decimal_marks(table)
     if 0 < len(table.labels) < layout.width:
-        first = table.column(0).numbers
-        words = np.isnan(first).all() and 0 not in layout.numeric
-        indexed = len(first) > 1 and (is_index(first) or words)
-        if len(table.labels) != layout.width - 1 or not indexed:
-            raise table.header_error(
-                f"{len(table.labels)} names for {layout.width} columns; "
-                f"name every column, and {DECIMAL_HINT}"
-            )
-        table.labels.insert(0, "")
+        _fill_names(table, dict(head).get(layout.header_line, ""))
     if tests:
         _check_comments(table, rows.comments)
     return table
+
+
+def _fill_names(table: TextTable, header: str) -> None:
+    """Give blank names to the last columns if the header leaves room, or else to R's index."""
+    layout = table.layout
+    missing = layout.width - len(table.labels)
+    indexed = missing == 1 and is_indexed(table)
+    spans = header.count(layout.separator), table.rows[0].count(layout.separator)
+    has_room = layout.separator != " " and spans[0] >= spans[1]
+    # A spreadsheet leaves room after R's header too, but an index is no x or y.
+    if indexed and (not has_room or 0 in cells.named_axes(table.labels)):
+        table.labels.insert(0, "")
+    elif has_room:
+        table.labels += [""] * missing
+    else:
+        raise table.header_error(
+            f"{len(table.labels)} names for {layout.width} columns; "
+            f"name every column, and {DECIMAL_HINT}"
+        )
+
+
+def is_indexed(table: Table) -> bool:
+    """Tell whether the first column counts the rows or names them."""
+    first, words = table.column(0)
+    return len(first) > 1 and (is_index(first) or (words is not None and np.isnan(first).all()))
 
 
 def _check_comments(table: TextTable, comments: list[Line]) -> None:

@@ -1,77 +1,82 @@
-"""Which rows of a table of tracks are the start."""
-
-import re
+"""Which of a file's fixes are the start."""
 
 import numpy as np
 
-from herdflow.readers.records import Column, Request, Table, listing
-from herdflow.readers.tracks.roles import Roles, names_each_row
-from herdflow.readers.tracks.times import Clock, naturally, ranks
+from herdflow.readers.records import Request, Table, listing
+from herdflow.readers.tables import cells
+from herdflow.readers.tracks.fixes import Fixes
+from herdflow.readers.tracks.labels import ranks
+from herdflow.readers.tracks.roles import Roles
+from herdflow.readers.tracks.times import Clock
 from herdflow.runtime.errors import warn
 
 ALL = "all"
 
 
-def choose_rows(table: Table, roles: Roles, found: np.ndarray, request: Request) -> np.ndarray:
-    """Return the rows of the start, of those that are `found` to have a position."""
-    animals = np.full(table.count, -1)
-    if roles.animal is not None and request.frame != ALL:
-        animals = ranks(table.column(roles.animal))
-    if request.frame == ALL or not _is_tracks(table, roles, animals, request):
-        count_absent(request, int(found.sum()), table.count, "")
-        return np.flatnonzero(found)
-    clock = Clock(*_time(table, roles), request)
-    if timeless := int((found & np.isnan(clock.times)).sum()):
-        first = int((found & np.isnan(clock.times)).argmax())
-        warn(f"{table.place(first)}: {timeless} row(s) with no {clock.label!r} were left out")
-    usable = found & ~np.isnan(clock.times)
-    if not usable.any():
+def choose_frame(fixes: Fixes, clock: Clock, request: Request) -> np.ndarray:
+    """Return the fixes at the request's frame, or else at the first that has any."""
+    if request.frame is None:
+        clock.check_order()
+    if not (usable := fixes.timed()).any():
         return np.flatnonzero(usable)
-    interval = 0.0 if roles.framed else _own_interval(clock, animals)
-    time = clock.times[usable].min() if request.frame is None else clock.asked(not interval)
-    when = f" at {clock.label} {clock.show(time) if request.frame is None else request.frame}"
-    if interval:
-        rows = _nearest_fixes(abs(clock.times - time), usable, animals, interval)
-        if not len(rows):
-            return rows
-        unit = "s" if clock.column.words is not None else "units"
-        when = f" within {interval:g} {unit} of{when.removeprefix(' at')}"
+    times, animals = fixes.times, fixes.animals
+    pauses = own_pauses(clock, times, animals)
+    time = times[usable].min() if request.frame is None else clock.asked(not len(pauses))
+    when = f"{clock.label} {clock.show(time) if request.frame is None else request.frame}"
+    gaps = abs(times - time)
+    in_trial = _nearest_trial(fixes, np.where(usable, gaps, np.inf), request)
+    if len(pauses):
+        # An animal that is silent for longer than any ever pauses is not being tracked then.
+        chosen = nearest_fixes(gaps, usable & in_trial, animals, pauses.max())
+        if not len(chosen):
+            return chosen
+        unit, scale = ("s", clock.seconds) if clock.seconds else ("units", 1.0)
         warn(
-            f"{request.name}: the animals have times of their own, so each one's nearest position"
-            f"{when} was read; {request.table}.frame picks another time"
+            f"{request.name}: the animals have times of their own, so each one's nearest position "
+            f"within {scale * pauses.max():g} {unit} of {when} was read, and the largest gap is "
+            f"{scale * gaps[chosen].max():g} {unit}; {request.key('frame')} picks another time"
         )
     else:
-        rows = np.flatnonzero(usable & (clock.times == time))
-        announce_frame(clock, time)
-    named = animals[rows][animals[rows] >= 0]
-    if len(np.unique(named)) < len(named):
-        warn(f"{request.name}: some animals have several rows{when}, and each row is an agent")
-    nameless = int(((animals < 0) & (clock.times == time) & ~found).sum())
-    absent = animals.max() + 1 - len(np.unique(named)) + nameless
-    count_absent(request, len(rows), len(rows) + absent, when)
-    return by_animal(table, roles, rows)
+        chosen = np.flatnonzero(usable & in_trial & (times == time))
+        _announce_frame(clock, time, request)
+    named = animals[chosen][animals[chosen] >= 0]
+    if (present := len(np.unique(named))) < len(named):
+        warn(f"{request.name}: some animals have several rows at {when}, and each row is an agent")
+    absent = len(np.unique(animals[in_trial & (animals >= 0)])) - present
+    if fixes.roles.animals:
+        absent += int(((animals < 0) & in_trial & (times == time) & ~fixes.found).sum())
+    else:  # there are at least as many animals as the fullest frame has rows
+        sizes = np.unique(times[in_trial & ~np.isnan(times)], return_counts=True)[1]
+        absent = sizes.max() - len(chosen)
+    count_absent(request, len(chosen), len(chosen) + absent, f" at {when}")
+    return fixes.by_animal(chosen)
 
 
-def by_animal(table: Table, roles: Roles, rows: np.ndarray) -> np.ndarray:
-    """Put the rows in an order that does not depend on how the file is sorted."""
-    if roles.animal is None:
-        return rows
-    numbers, words = table.column(roles.animal)
-    if words is not None:
-        rows = np.array(sorted(rows, key=lambda i: (naturally(words[i]), words[i])), int)
-    return rows[np.argsort(numbers[rows], kind="stable")]
+def _nearest_trial(fixes: Fixes, gaps: np.ndarray, request: Request) -> np.ndarray:
+    """Tell which fixes are of the first trial among those that come nearest to the time."""
+    trials, codes = fixes.roles.trials, fixes.trials
+    if not trials or trials.count < 2:
+        return np.ones(len(gaps), bool)
+    nearest = np.flatnonzero(gaps == gaps.min())
+    first = nearest[codes[nearest].argmin()]
+    (name,) = trials.texts(fixes.rows[[first]])
+    warn(
+        f"{request.name}: {trials.title} {name[:60]} was read, of {trials.count}; "
+        "for another, keep only its rows"
+    )
+    return np.asarray(codes == codes[first])
 
 
-def announce_frame(clock: Clock, time: float) -> None:
-    request, last = clock.request, np.nanmax(clock.times)
+def _announce_frame(clock: Clock, time: float, request: Request) -> None:
+    last = np.nanmax(clock.times)
     if request.frame is None and np.nanmin(clock.times) < last:
         warn(
             f"{request.name}: {clock.label} {clock.show(time)} was read, the first with positions; "
-            f'{request.table}.frame picks another, up to {clock.show(last)}, or "all"'
+            f'{request.key("frame")} picks another, up to {clock.show(last)}, or "all"'
         )
 
 
-def count_absent(request: Request, present: int, total: int, when: str) -> None:
+def count_absent(request: Request, present: int, total: int, when: str = "") -> None:
     if 0 < present < total:
         warn(
             f"{request.name}: {total - present} of {total} {request.table} have no position{when}, "
@@ -79,85 +84,89 @@ def count_absent(request: Request, present: int, total: int, when: str) -> None:
         )
 
 
-def _time(table: Table, roles: Roles) -> tuple[str, Column]:
-    assert roles.time is not None
-    column = table.column(roles.time)
-    dates = None if roles.date is None else table.column(roles.date).words
-    if dates is not None and column.words is not None and re.match(r"\d+:", column.text(0)):
-        column = Column(
-            column.numbers, np.where(column.words == "", "", dates + " " + column.words)
-        )
-    return table.label(roles.time), column
-
-
-def _is_tracks(table: Table, roles: Roles, animals: np.ndarray, request: Request) -> bool:
+def holds_tracks(table: Table, roles: Roles, request: Request) -> bool:
     """Tell the same animals at several times from distinct animals, each with its time."""
-    name, key = request.name, f"{request.table}.frame"
-    named = animals[animals >= 0]
-    repeated = animals.max() + 1 < len(named)
-    if roles.time is None:
-        if request.frame is not None:
-            among = f" among {listing(table.labels)}" if table.labels else ""
-            raise table.header_error(
-                f"{key} is set, but no column{among} is named frame or time; "
-                "name one so, or remove the key"
-            )
-        if repeated and roles.animal is not None:
-            warn(
-                f"{name}: {table.label(roles.animal)!r} repeats, yet every row was read as an "
-                f'agent; if these are tracks, name a column frame or time; else set {key} = "all"'
-            )
-        is_bare = not table.labels and request.columns and 1 not in request.columns
-        if is_bare and ranks(table.column(0)).max() + 1 < table.count:
-            warn(
-                f"{name}: its first column repeats, yet every row was read as an agent; if these "
-                f'are tracks, add a header such as frame,id,x,y; else set {key} = "all"'
-            )
+    name, key, clock, animals = request.name, request.key("frame"), roles.clock, roles.animals
+    if not clock:
+        _doubt_timeless(table, roles, request)
         return False
-    if request.frame is not None:
+    if request.frame is not None or roles.is_track:
         return True
-    label, column = _time(table, roles)
-    times = ranks(column)
-    sizes = np.bincount(times[times >= 0])
-    if len(sizes) < 2:
+    times = ranks(clock.column)
+    if len(sizes := np.bincount(times[times >= 0])) < 2:
         return False
     shared = sizes[0] > 1 and np.median(sizes) > 1.5
-    if len(named) and not repeated:
-        if shared:
+    if animals and animals.count:
+        if shared and not animals.repeats:
             warn(
                 f"{name}: no id repeats, so every row was read as an agent, whatever its "
-                f'{label!r}; set {key} to one value if these are tracks, or to "all"'
+                f'{clock.label!r}; set {key} to one value if these are tracks, or to "all"'
             )
-        return False
+        return animals.repeats
     one_robot = any(label.lower().startswith("field.") for label in table.labels)
     # Without names, a time that most rows share with others is the only sign of frames.
-    if repeated or roles.framed or one_robot or (shared and not names_each_row(table)):
+    if clock.framed or one_robot or (shared and not _names_each_row(table)):
         return True
     warn(
-        f"{name}: {label!r} varies, but no id column tells the animals apart, so every row was "
-        f'read as an agent; set {key} to one time if this is a track, or to "all"'
+        f"{name}: {clock.label!r} varies, but no id column tells the animals apart, so every row "
+        f'was read as an agent; set {key} to one time if this is a track, or to "all"'
     )
     return False
 
 
-def _own_interval(clock: Clock, animals: np.ndarray) -> float:
-    """The usual time between an animal's fixes, if each keeps its own, as collars do; or else 0."""
-    known = (animals >= 0) & ~np.isnan(clock.times)
-    times, animals = clock.times[known], animals[known]
-    instants, fixes = len(np.unique(times)), np.bincount(animals)
-    together = len(times) >= 0.6 * instants * np.count_nonzero(fixes)
-    if not clock.measured or together or instants <= 1.25 * fixes.max(initial=0):
-        return 0.0
+def _doubt_timeless(table: Table, roles: Roles, request: Request) -> None:
+    key, columns = request.key("frame"), request.key("columns")
+    if request.frame is not None:
+        among = f" among {listing(table.labels)}" if table.labels else ""
+        raise table.header_error(
+            f"{key} is set, but no column{among} is named frame or time; "
+            f"give the time in {columns}, or remove the key"
+        )
+    is_bare = not table.labels and request.axes and 1 not in request.axes
+    if roles.animals and roles.animals.repeats:
+        repeated = repr(roles.animals.title)
+    elif is_bare and ranks(table.column(0)).max() + 1 < table.count:
+        repeated = "its first column"
+    else:
+        return
+    warn(
+        f"{request.name}: {repeated} repeats, yet every row was read as an agent; if these are "
+        f'tracks, set {columns} like {{time = 1, id = 2, x = 3, y = 4}}; else set {key} = "all"'
+    )
+
+
+def _names_each_row(table: Table) -> bool:
+    """Tell whether some column, whatever its title, has another name in every row."""
+
+    def has_names(column: int) -> bool:
+        head = [table.cell(row, column) for row in range(min(table.count, 20))]
+        if cells.numeric(head) or len(set(head)) < len(head):
+            return False
+        return bool(ranks(table.column(column)).max() + 1 == table.count)
+
+    return any(map(has_names, range(table.width)))
+
+
+def own_pauses(clock: Clock, times: np.ndarray, animals: np.ndarray) -> np.ndarray:
+    """The times between an animal's fixes, if each keeps its own as collars do; or else none."""
+    if clock.framed or not clock.is_measured:
+        return np.empty(0)
+    known = (animals >= 0) & ~np.isnan(times)
+    times, animals = times[known], animals[known]
+    instants, counts = len(np.unique(times)), np.bincount(animals)
+    together = len(times) >= 0.6 * instants * np.count_nonzero(counts)
+    if together or instants <= 1.25 * counts.max(initial=0):
+        return np.empty(0)
     order = np.lexsort((times, animals))
-    steps = np.diff(times[order])[np.diff(animals[order]) == 0]
-    return float(np.median(steps[steps > 0])) if steps.any() else 0.0
+    pauses = np.diff(times[order])[np.diff(animals[order]) == 0]
+    return np.asarray(pauses[pauses > 0])
 
 
-def _nearest_fixes(
-    gaps: np.ndarray, usable: np.ndarray, animals: np.ndarray, interval: float
+def nearest_fixes(
+    gaps: np.ndarray, usable: np.ndarray, animals: np.ndarray, limit: float
 ) -> np.ndarray:
-    """Each animal's row with the least gap, unless that is a whole interval away."""
-    rows = np.flatnonzero(usable & (gaps < 0.99 * interval))
-    rows = rows[np.argsort(gaps[rows], kind="stable")]
-    nearest = rows[np.unique(animals[rows], return_index=True)[1]]
-    return np.union1d(nearest, rows[animals[rows] < 0])
+    """Each animal's fix with the least gap, unless that is as long as the limit."""
+    chosen = np.flatnonzero(usable & (gaps < 0.99 * limit))
+    chosen = chosen[np.argsort(gaps[chosen], kind="stable")]
+    nearest = chosen[np.unique(animals[chosen], return_index=True)[1]]
+    return np.union1d(nearest, chosen[animals[chosen] < 0])

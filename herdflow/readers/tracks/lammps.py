@@ -4,7 +4,16 @@ import re
 
 import numpy as np
 
-from herdflow.readers.records import MAX_ROWS, ArrayTable, Column, Recording, Table, too_long
+from herdflow.readers.records import (
+    MAX_ROWS,
+    ArrayTable,
+    Column,
+    Frames,
+    Marker,
+    Recording,
+    Table,
+    too_long,
+)
 from herdflow.readers.tables import cells
 from herdflow.readers.tables.delimited import Rows, TextTable
 from herdflow.readers.tables.headers import Layout
@@ -32,10 +41,25 @@ def read_dump(text: str, name: str) -> Recording:
     ends = [*starts[1:], len(text)]
     lines = np.cumsum([text.count("\n", a, b) for a, b in zip([0, *starts], starts, strict=False)])
 
-    def frame(index: int) -> Table:
-        return _snapshot(text[starts[index] : ends[index]], int(lines[index]) + 1, name)
+    def frames(indices: np.ndarray) -> Frames:
+        tables = [_snapshot(text[starts[i] : ends[i]], int(lines[i]) + 1, name) for i in indices]
+        return Frames(_joined(tables), np.repeat(indices, [table.count for table in tables]))
 
-    return Recording("timestep", Column(np.array(steps)), frame)
+    return Recording("timestep", Column(np.array(steps)), frames)
+
+
+def _joined(tables: list[Table]) -> Table:
+    first = max(tables, key=lambda table: table.count > 0)
+    if any(table.labels != first.labels for table in tables):
+        raise InputError(f"{first.name}: the timesteps differ in their columns; use one dump")
+
+    def read(j: int) -> np.ndarray:
+        return np.concatenate([table.column(j).numbers for table in tables])
+
+    shape = sum(table.count for table in tables), first.width
+    joined = ArrayTable(first.name, first.labels, shape, read)
+    joined.markers, joined.note = first.markers, first.note
+    return joined
 
 
 def _items(text: str, first_line: int) -> dict[str, tuple[list[str], Rows]]:
@@ -92,7 +116,7 @@ def _snapshot(text: str, line: int, name: str) -> Table:
     table = ArrayTable(name, labels, (atoms.count, atoms.width), read)
     if present:
         x, y = (axis + present[0] for axis in "xy")
-        table.axes = keys.index(x), keys.index(y)
+        table.markers = [Marker(keys.index(x), keys.index(y))]
         if present[0]:
             table.note = f"the {_SUFFIXES[present[0]]} {x!r} and {y!r} were read, as lengths"
     return table

@@ -1,61 +1,95 @@
-"""The order of a column's values, be they numbers, dates or names."""
+"""The instants in a column of frames, times or dates."""
 
 import re
 import warnings
-from typing import Any
+from functools import cached_property
 
 import numpy as np
 
-from herdflow.readers.records import Column, Request
+from herdflow.readers.records import Column, Request, distinct_words
 from herdflow.readers.tables import cells
+from herdflow.readers.tracks.labels import naturally
 
 _ISO = re.compile(r"\d{4}-\d\d-\d\d")
-_CLOCK = re.compile(r"\d+:\d\d(:\d\d(\.\d+)?)?")
+_CLOCK = re.compile(r"\d+:\d\d(:\d\d([.,]\d+)?)?")
+_ZONE = re.compile(r":\d\d(?:[.,]\d+)? ?(?:Z|UTC|GMT|([-+])(\d\d):?(\d\d)?)$", re.IGNORECASE)
+# How a name may end, and that unit in seconds.
+_UNITS = {
+    "s|secs?|seconds": 1.0,
+    "ms|msecs?|millis|milliseconds": 1e-3,
+    "[uµμ]s|microseconds": 1e-6,
+    "ns|nanoseconds": 1e-9,
+    "min|minutes": 60.0,
+    "h|hours": 3600.0,
+}
+_OUR_ERA = 1e9, 2.5e9  # seconds since 1970, from 2001 to 2049
 
 
-def ranks(column: Column) -> np.ndarray:
-    """Number the distinct values from 0: numbers first, then words. A blank is -1."""
-    codes = np.full(len(column.numbers), -1)
-    known = np.isfinite(column.numbers)
-    numbers, codes[known] = np.unique(column.numbers[known], return_inverse=True)
-    if column.words is not None:
-        words = sorted(word for word in set(column.words) if not cells.is_missing(word))
-        places = {word: i for i, word in enumerate(words, len(numbers))}
-        codes[~known] = [places.get(word, -1) for word in column.words[~known]]
-    return codes
-
-
-def naturally(word: str) -> list[Any]:
-    """A key that puts ewe2 before ewe10."""
-    parts = re.split(r"([0-9]{1,30})", word.lower())
-    return [int(part) if i % 2 else part for i, part in enumerate(parts)]
+def is_moment(cell: str) -> bool:
+    """Tell a date or a time of day by its look."""
+    return bool(_CLOCK.search(cell) or re.match(r"\d+([./-])\d+\1\d", cell))
 
 
 class Clock:
-    """The instants of a frame or time column as numbers, NaN where it has none."""
+    """A column of frames or times. Its text is read as dates only when they are asked for."""
 
-    def __init__(self, label: str, column: Column, request: Request) -> None:
+    def __init__(self, label: str, column: Column, request: Request, framed: bool = False) -> None:
         self.label, self.column, self.request = label, column, request
-        self.times = np.where(np.isfinite(column.numbers), column.numbers, np.nan)
-        self.measured = True  # differences of the times are durations
-        self._words: dict[str, float] = {}
-        if column.words is not None and np.isnan(self.times).all():
-            words = [word for word in dict.fromkeys(column.words) if not cells.is_missing(word)]
-            self._words = dict(zip(words, self._read(words).tolist(), strict=True))
-            self.times = np.array([self._words.get(word, np.nan) for word in column.words])
+        self.framed = framed
+        """Whether it counts the frames of a recording, in which all animals share their times."""
 
-    def _read(self, words: list[str]) -> np.ndarray:
-        readings = _as_seconds(words) if words else []
-        if not readings:
-            self.measured = False
-            order = sorted(range(len(words)), key=lambda i: naturally(words[i]))
-            return np.argsort(order).astype(float)
-        if self.request.frame is None and len({seconds.argmin() for seconds in readings}) > 1:
+    @cached_property
+    def _words(self) -> list[str]:
+        """The distinct times, if they are written as text."""
+        numbers, words = self.column
+        if words is None or np.isfinite(numbers).any():
+            return []
+        return [word for word in dict.fromkeys(words) if not cells.is_missing(word)]
+
+    @cached_property
+    def _readings(self) -> list[np.ndarray]:
+        return _as_seconds(self._words) if self._words else []
+
+    @cached_property
+    def _time_of_word(self) -> dict[str, float]:
+        """Words that are no dates, such as the names of pictures, count in their natural order."""
+        if self._readings:
+            return dict(zip(self._words, min(self._readings, key=np.ptp).tolist(), strict=True))
+        return {word: float(k) for k, word in enumerate(sorted(self._words, key=naturally))}
+
+    @cached_property
+    def times(self) -> np.ndarray:
+        """Of each row, as the file counts them or in seconds for dates, or NaN."""
+        numbers, words = self.column
+        if words is None or not self._words:
+            return np.where(np.isfinite(numbers), numbers, np.nan)
+        distinct, places = distinct_words(words)
+        return np.array([self._time_of_word.get(word, np.nan) for word in distinct])[places]
+
+    @property
+    def is_measured(self) -> bool:
+        """Whether differences of the times are durations."""
+        return bool(self._readings) or not self._words
+
+    @property
+    def seconds(self) -> float | None:
+        """How long the unit of `times` is, if the file tells."""
+        if self._words or np.isnan(self.times).all():
+            return 1.0 if self._readings else None
+        for ending, seconds in _UNITS.items():
+            if re.search(rf"(^t|time|stamp|^|[\W_])({ending})\W*$", self.label.lower()):
+                return seconds
+        first = np.nanmin(self.times)
+        units = (1.0, 1e-3, 1e-6, 1e-9)
+        return next((unit for unit in units if _OUR_ERA[0] < first * unit < _OUR_ERA[1]), None)
+
+    def check_order(self) -> None:
+        if len({seconds.argmin() for seconds in self._readings}) > 1:
+            other = f", or set {self.request.key('frame')}" if self.request.in_scenario else ""
             raise self.request.error(
-                f"dates such as {words[0]!r} may have the day or the month first, so the first "
-                f"is not known; write them as 2024-01-31, or set {self.request.table}.frame"
+                f"dates such as {self._words[0]!r} may have the day or the month first, so the "
+                f"first is not known; write them as 2024-01-31{other}"
             )
-        return min(readings, key=np.ptp)
 
     def show(self, time: float) -> str:
         return self.column.text(int(np.nanargmin(abs(self.times - time))))[:60]
@@ -85,24 +119,43 @@ class Clock:
         text = str(frame).strip()
         if not self._words:
             return np.nan if (value := cells.number(text)) is None else value
-        if text in self._words:
-            return self._words[text]
-        readings = _as_seconds([text]) if self.measured and isinstance(frame, str) else []
-        return float(readings[0][0]) if len({r[0] for r in readings}) == 1 else np.nan
+        if text in self._time_of_word:
+            return self._time_of_word[text]
+        readings = _as_seconds([text]) if self._readings and isinstance(frame, str) else []
+        if len({reading[0] for reading in readings}) != 1:
+            return np.nan
+        time = float(readings[0][0])
+        return time if _ZONE.search(text) else time - self.offset_at(time)
+
+    def offset_at(self, local: float) -> float:
+        """Return how far the file's zone is ahead of UTC when its clocks show this time."""
+        offsets = np.array([_offset(word) for word in self._words])
+        times = np.array([self._time_of_word[word] for word in self._words])
+        return float(offsets[np.argmin(abs(times + offsets - local))])
+
+
+def _offset(word: str) -> float:
+    if not (zone := _ZONE.search(word)) or not zone[1]:
+        return 0.0
+    return float(f"{zone[1]}{3600 * int(zone[2]) + 60 * int(zone[3] or 0)}")
+
+
+def _plain_iso(word: str) -> str:
+    return word.upper().removesuffix(" UTC").replace(",", ".")
 
 
 def _as_seconds(words: list[str]) -> list[np.ndarray]:
     """Return each way to read all the words as times. Those without a zone are taken as UTC."""
+    if all(map(_CLOCK.fullmatch, words)):
+        parts = ([*map(float, word.replace(",", ".").split(":")), 0.0] for word in words)
+        return [np.array([3600 * hours + 60 * minutes + s for hours, minutes, s, *_ in parts])]
     import pandas as pd
     from pandas.tseries.api import guess_datetime_format
 
-    if all(map(_CLOCK.fullmatch, words)):
-        parts = ([*map(float, word.split(":")), 0.0] for word in words)
-        return [np.array([3600 * hours + 60 * minutes + s for hours, minutes, s, *_ in parts])]
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
         if _ISO.match(words[0]):
-            forms, words = ["ISO8601"], [word.upper().removesuffix(" UTC") for word in words]
+            forms, words = ["ISO8601"], [_plain_iso(word) for word in words]
         else:
             orders = (False,) if re.match(r"\d{4}", words[0]) else (False, True)
             forms = [guess_datetime_format(words[0][:60], dayfirst) for dayfirst in orders]

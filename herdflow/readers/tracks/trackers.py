@@ -4,12 +4,12 @@ import re
 
 import numpy as np
 
-from herdflow.readers.records import ArrayTable, Column, Recording, Request, Table, listing
+from herdflow.readers.records import Column, Frames, Marker, Recording, Request, Table, listing
 from herdflow.readers.tables import cells
 from herdflow.readers.tables.columns import names_positions, pairs
 from herdflow.readers.tables.delimited import Rows, TextTable, read_table
 from herdflow.readers.tables.headers import MAX_PREAMBLE, Layout
-from herdflow.readers.tracks.times import naturally
+from herdflow.readers.tracks.labels import naturally
 from herdflow.runtime.errors import InputError, warn
 
 _LEVEL = re.compile(r'[\s",;|]*(individuals|bodyparts|coords)"? *?([,;\t|]| (?![ ,;\t|]))', re.I)
@@ -38,30 +38,13 @@ def deeplabcut(rows: Rows, request: Request) -> Recording | None:
     layout = Layout(separator, len(coords), tuple(range(len(coords))), 0, coords, rows.lines[last])
     # "single" owns the points that are on no animal, such as the corners of the arena.
     xs = [j for j in xs if owners[j].lower() != "single"] or xs
-    animals = list(dict.fromkeys(owners[j] for j in xs))
-    kinds = list(dict.fromkeys(parts[j] for j in xs))
 
-    def frame(index: int) -> Table:
-        row = TextTable(request.name, layout, body.between(index, index + 1))
-        if len(request.names) < len(request.columns or ()):  # numbers count the file's columns
-            return row
-        points = np.full((len(animals), len(kinds), 2), np.nan)
-        row.load(range(row.width))
-        for j in xs:
-            points[animals.index(owners[j]), kinds.index(parts[j])] = row.gapped([j, j + 1])[0]
-        seen = np.isfinite(points).all(axis=2, keepdims=True)
-        middle = np.where(seen, points, 0).sum(axis=1) / seen.sum(axis=1)
-        labels = ["x", "y", *(f"{kind}.{axis}" for kind in kinds for axis in "xy")]
-        table = ArrayTable.of(row.name, labels, np.hstack([middle, *points.swapaxes(0, 1)]))
-        table.axes = (0, 1)
-        if len(kinds) > 1:
-            table.note = (
-                f"an animal is at the mean of its {len(kinds)} body parts, "
-                f"each of which has columns like {listing(labels[2:4])}"
-            )
-        return table
+    def frames(indices: np.ndarray) -> Frames:
+        table = TextTable(request.name, layout, body.at(indices))
+        table.markers = [Marker(j, j + 1, owners[j], parts[j]) for j in xs]
+        return Frames(table, indices)
 
-    return Recording("frame", _first_cells(body, separator), frame)
+    return Recording("frame", _first_cells(body, separator), frames)
 
 
 def _first_cells(rows: Rows, separator: str) -> Column:
@@ -75,7 +58,7 @@ def ros_array(rows: Rows, request: Request) -> Recording | None:
     """`rostopic echo -p` writes a message a row, and numbers an array's items in their names."""
     head = [*rows.comments, *zip(rows.lines[:MAX_PREAMBLE], rows.texts, strict=False)]
     line = next((line for line, row in head if _ROS_ITEM.search(row)), None)
-    if request.columns or line is None:
+    if request.axes or line is None:
         return None
     # The names are those of the first message. Later ones may hold more items, or fewer.
     start = int(np.searchsorted(rows.lines, line, "right"))
@@ -87,20 +70,20 @@ def ros_array(rows: Rows, request: Request) -> Recording | None:
         return None
     found.sort(key=lambda pair: naturally(layout.header[pair[0]]))
 
-    def frame(index: int) -> Table:
-        row = TextTable(request.name, layout, body.between(index, index + 1))
-        if row.rows[0].count(layout.separator) != body.texts[0].count(layout.separator):
-            raise row.error(
-                0,
-                "this message is not as long as the first, which alone the header names; "
-                f"set {request.table}.frame to another time, or export from this message on",
-            )
-        points = row.gapped([j for pair in found for j in pair]).reshape(-1, 2)
-        items = ArrayTable.of(row.name, ["x", "y"], points)
-        items.axes, items.note = (0, 1), f"each {min(stems)!r} was read as an x, with its y"
-        return items
+    def frames(indices: np.ndarray) -> Frames:
+        table = TextTable(request.name, layout, body.at(indices))
+        for i, row in enumerate(table.rows):
+            if row.count(layout.separator) != body.texts[0].count(layout.separator):
+                raise table.error(
+                    i,
+                    "this message is not as long as the first, which alone the header names; "
+                    "start from another frame, or export from this message on",
+                )
+        table.markers = [Marker(x, y, str(item)) for item, (x, y) in enumerate(found)]
+        table.note = f"each {min(stems)!r} was read as an x, with its y"
+        return Frames(table, indices)
 
-    return Recording("time", _first_cells(body, layout.separator), frame)
+    return Recording("time", _first_cells(body, layout.separator), frames)
 
 
 def netlogo(rows: Rows, request: Request) -> Table | None:
@@ -120,7 +103,7 @@ def netlogo(rows: Rows, request: Request) -> Table | None:
     table = read_table(turtles, request.name, [names_positions])
     keys = [cells.key(label) for label in table.labels]
     if {"xcor", "ycor"} <= set(keys):
-        table.axes = keys.index("xcor"), keys.index("ycor")
+        table.markers = [Marker(keys.index("xcor"), keys.index("ycor"))]
         table.note = "the turtles' 'xcor' and 'ycor' were read as x and y"
     words = table.column(keys.index("breed")).words if "breed" in keys else None
     if words is not None and len(breeds := sorted(set(words))) > 1:

@@ -1,54 +1,42 @@
 """Work that an earlier version left unfinished goes on with the start and the goal that it had."""
 
-from pathlib import Path
+from copy import deepcopy
 from typing import Any
 
 from herdflow.readers.text import read_toml
-from herdflow.runtime.errors import collected, warn
 from herdflow.scenario.files import INPUTS, InputFile
-from herdflow.storage.folder import SCENARIO, Folder, replacing, write_text
-
-_KEYS = ("targets.start", "herders.start", "goal.density")
+from herdflow.scenario.render import render
+from herdflow.scenario.schema import KEYS
+from herdflow.storage.folder import SCENARIO, Folder, write_text
 
 
 def current_job(folder: Folder) -> dict[str, Any]:
     """Read the job. In an old one, each file whose meaning has changed gets a stand-in."""
     job = folder.read_job()
-    if "own" in job:
+    if "readers" in job:
         return job
-    path = folder.work / SCENARIO
-    scenario = InputFile.read(SCENARIO, folder.work).data
-    tables, text, vary = read_toml(scenario, str(path)), scenario.decode(), job.get("vary", {})
-    before = text, dict(vary)
-    for key in _KEYS:
-        table, field = key.split(".")
-        if (name := tables.get(table, {}).get(field)) is not None:
-            text = text.replace(f'"{name}"', f'"{_stand_in(name, key, folder.work)}"')
-        if key in vary:
-            vary[key] = [_stand_in(name, key, folder.work) for name in vary[key]]
-    if (text, vary) == before:
-        return job | {"own": ""}
-    write_text(path, text.replace("\r\n", "\n"))
+    path, vary = folder.work / SCENARIO, job.get("vary", {})
+    tables = read_toml(InputFile.read(SCENARIO, folder.work).data, str(path))
+    given = {
+        f"{table}.{key}": value
+        for table, keys in tables.items()
+        if isinstance(keys, dict)
+        for key, value in keys.items()
+    }
+    values = {key: [given.get(key), *vary.get(key, ())] for key in KEYS}
+    before = deepcopy(values)
+    if (folder.work / INPUTS).exists():
+        from herdflow.storage.migrations.stand_ins import keep_density, keep_start
+
+        is_first = "own" not in job
+        keep_start(values, "targets", folder.work, is_first)
+        keep_start(values, "herders", folder.work, is_first)
+        if is_first:
+            keep_density(values, folder.work)
+    if values == before:
+        return {"own": ""} | job
+    kept = {key: value for key, (value, *_) in values.items() if value is not None}
+    write_text(path, render(kept, kept))
+    vary.update({key: values[key][1:] for key in vary})
     folder.save_job(**job)
     return folder.read_job()
-
-
-def _stand_in(name: Any, key: str, work: Path) -> Any:
-    from herdflow.storage.migrations.first_reading import restated
-
-    if not str(name).startswith(f"{INPUTS}/"):
-        return name
-    old = InputFile.read(name, work)
-    with collected():
-        found = restated(old.data, old.name, key == "goal.density")
-    if not found:
-        return name
-    suffix, data = found
-    new = InputFile("", data, Path(name).stem.rpartition("-")[0] + suffix)
-    with replacing(work / new.stored_name) as partial:
-        partial.write_bytes(data)
-    warn(
-        f"{key}: {name} is read otherwise than when this work began; it goes on with the earlier "
-        f"reading, kept as {new.stored_name}. Start anew for today's"
-    )
-    return new.stored_name

@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from herdflow.readers.tracks.positions import read_positions
+from herdflow.readers.tracks.reading import read_start
 from herdflow.runtime.errors import HerdflowWarning, InputError
 
 pytestmark = pytest.mark.filterwarnings("error")
@@ -53,7 +53,7 @@ def write(head, row, mark="."):
     ],
 )
 def test_forms(form):
-    assert read_positions(write(*form), "p").tolist() == POINTS
+    assert read_start(write(*form), "p").points.tolist() == POINTS
 
 
 @pytest.mark.parametrize(
@@ -69,7 +69,7 @@ def test_forms(form):
 )
 def test_assumptions_are_announced(text, expected, message):
     with pytest.warns(HerdflowWarning, match=f"line 1: .*{message}"):
-        assert read_positions(text.encode(), "p").tolist() == expected
+        assert read_start(text.encode(), "p").points.tolist() == expected
 
 
 @pytest.mark.parametrize(
@@ -99,17 +99,17 @@ def test_assumptions_are_announced(text, expected, message):
 )
 def test_refusals(text, message):
     with pytest.raises(InputError, match=f"^p.csv.*{message}"):
-        read_positions(text.encode(), "p.csv")
+        read_start(text.encode(), "p.csv")
 
 
 def test_too_many_rows():
     with pytest.raises(InputError, match="10,000,000 rows"):
-        read_positions(b"1,2\n" * (10**7 + 1000), "p")
+        read_start(b"1,2\n" * (10**7 + 1000), "p")
 
 
 def test_line_numbers_hold_in_a_long_file():
     with pytest.raises(InputError, match="line 60002: column 2"):
-        read_positions(b"x,y\n" + b"1,2\n" * 60000 + b"1,?\n", "p")
+        read_start(b"x,y\n" + b"1,2\n" * 60000 + b"1,?\n", "p")
 
 
 @SEEDED
@@ -121,7 +121,7 @@ def test_line_numbers_hold_in_a_long_file():
 def test_floats_round_trip(points, marks, header):
     rows = [f"{x!r}{marks[0]}{y!r}".replace(".", marks[1]) for x, y in points]
     text = "\n".join([f"x{marks[0]}y"] * header + rows)
-    assert read_positions(text.encode(), "p").tobytes() == np.array(points).tobytes()
+    assert read_start(text.encode(), "p").points.tobytes() == np.array(points).tobytes()
 
 
 @SEEDED
@@ -129,7 +129,7 @@ def test_floats_round_trip(points, marks, header):
 def test_any_bytes_give_a_result_or_an_error(data):
     warnings.simplefilter("ignore", HerdflowWarning)
     try:
-        points = read_positions(data, "p.csv")
+        points = read_start(data, "p.csv").points
     except InputError as error:
         assert str(error).startswith("p.csv")
     else:

@@ -13,7 +13,7 @@ import pytest
 import xarray as xr
 from scipy.io import savemat
 
-from herdflow.readers.tracks.positions import read_positions
+from herdflow.readers.tracks.reading import read_start
 from herdflow.runtime.errors import HerdflowWarning, InputError
 
 pytestmark = pytest.mark.filterwarnings("ignore::herdflow.runtime.errors.HerdflowWarning")
@@ -65,7 +65,7 @@ def xlsx(**sheets):
 
 
 def read(data, *args, **options):
-    return read_positions(data, "p", *args, **options).tolist()
+    return read_start(data, "p", *args, **options).points.tolist()
 
 
 def test_npy_needs_no_word():
@@ -230,4 +230,4 @@ def test_cells_are_counted_before_a_workbook_is_opened(monkeypatch):
     monkeypatch.setattr("herdflow.readers.tables.workbooks.MAX_CELLS", 10)
     monkeypatch.setattr(openpyxl, "load_workbook", None)
     with pytest.raises(InputError, match="over the limit of 10 cells"):
-        read_positions(file.getvalue(), "p")
+        read_start(file.getvalue(), "p")

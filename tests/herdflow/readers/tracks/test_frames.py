@@ -2,7 +2,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from herdflow.readers.tracks.positions import read_positions
+from herdflow.readers.tracks.reading import read_start
 from herdflow.runtime.errors import HerdflowWarning, InputError
 
 pytestmark = pytest.mark.filterwarnings("ignore::herdflow.HerdflowWarning")
@@ -10,7 +10,7 @@ THREE = [[-1.5, 0.5], [0.25, -2.0], [2.0, 1.25]]
 
 
 def read(text, **options):
-    return read_positions(text.encode(), "p", **options).tolist()
+    return read_start(text.encode(), "p", **options).points.tolist()
 
 
 @pytest.mark.parametrize(

@@ -7,7 +7,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from herdflow.readers.tracks.positions import read_positions
+from herdflow.readers.tracks.reading import read_start
 from herdflow.runtime.errors import HerdflowWarning, InputError
 
 THREE = [[-1.5, 0.5], [0.25, -2.0], [2.0, 1.25]]
@@ -19,7 +19,7 @@ def read(text, *args, **options):
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
         data = text.encode() if isinstance(text, str) else text
-        points = read_positions(data, "p", *args, **options)
+        points = read_start(data, "p", *args, **options).points
     assert all(warning.category is HerdflowWarning for warning in caught)
     return points.tolist(), "\n".join(str(warning.message) for warning in caught)
 
@@ -246,10 +246,7 @@ def test_collars_keep_their_own_times():
         (rows("a,b", "{x},{y}"), {"columns": ["a", 1]}, "two columns"),
         (rows("x,y", "{x},{y}"), {"frame": 0}, "targets.frame is set, but no column"),
         (rows("x1,y1,x2,y2", "{x},{y},3,4"), {}, "several.*'x2'.*targets.columns"),
-        (rows("lat,lon", "{x},{y}"), {}, "project them to metres"),
-        (rows("lat,lon", "{x},{y}"), {"columns": [2, 1]}, "project them to metres"),
-        (rows("location-long,location-lat,acc_x,acc_y", "{x},{y},1,2"), {}, "project them"),
-        (MOVEBANK.replace("32N", "33N", 1), {}, "UTM zones differ"),
+        (MOVEBANK.replace("32N", "33N", 1).replace("-long", ""), {}, "UTM zones differ"),
         ("id,date,x,y\na,01/02/2024,1,2\na,02/01/2024,3,4", {}, "day or the month"),
         (TRACKS["plain"].replace("0.25", "o.25"), {}, "line 3: column 3 holds 'o.25'"),
         ("name,x,y\na,,\nb,1,2\nc,3,4", {}, "line 2: column 2 is empty"),
