@@ -121,3 +121,9 @@ def scale(crs: Any, lon: float, lat: float) -> float:
     with np.errstate(invalid="ignore"):
         (a, b), (c, d) = np.diff(transform(corners, DEGREES, crs), axis=0)
         return float(np.sqrt(abs(a * d - b * c) / 2 / max(abs(ground), 1e-9)))
+
+
+def grid_mapping(crs: str) -> dict[str, Any]:
+    """The attributes by which a NetCDF file names this system, under the CF conventions."""
+    with _offline():
+        return dict(system(crs).to_cf())

@@ -17,6 +17,8 @@ MAX_APART = 200
 
 _KM_PER_DEGREE = 111.2
 _NEAR = 20  # km: plain numbers that lie so near to the site, if they are degrees, are degrees
+_SPECK = 0.05  # degrees
+_REMOTE = 8  # times its span from the origin: what lies farther may be in degrees
 _LOCAL = 10_000  # a drawing within this of (0, 0) has its own origin, whatever it is labelled
 _TRUE, _TOLERABLE = 0.005, 0.02  # errors of area
 
@@ -28,7 +30,7 @@ class Located:
     name: str
     points: np.ndarray
     crs: str | None = None
-    suspect: float = 0.05
+    suspect: float = _SPECK
     """With no system, they look like degrees if they span less than this, far from the origin."""
 
     @cached_property
@@ -41,7 +43,7 @@ class Projection:
     """Into `crs`, for places about the `site`. Without a `crs` all numbers stay as they are."""
 
     crs: str | None = None
-    site: Bounds = (0, 0, 0, 0)
+    site: Bounds | None = None
 
     def __call__(self, place: Located) -> np.ndarray:
         return self.points(place.points, self.system_of(place))
@@ -64,7 +66,9 @@ class Projection:
 
     def are_here(self, points: np.ndarray) -> bool:
         """Whether these numbers lie at the site as degrees, and do not as metres."""
-        if not _may_be_degrees(points) or np.median(_apart(points, self.site)) > _NEAR:
+        if self.site is None or not _may_be_degrees(points):
+            return False
+        if np.median(_apart(points, self.site)) > _NEAR:
             return False
         return not _apart(transform(points[:1], self.crs, DEGREES), self.site)[0] < _NEAR
 
@@ -99,11 +103,23 @@ def survey(
         crs = _working(crs, mapped[:1])
     elif (crs := _chosen(mapped, anchors)) is None:
         return Projection()
-    site = _bounds(_in_degrees(mapped[0])) if mapped else geodesy.area_of_use(crs)
-    projection = Projection(crs, site)
+    if not (mapped := mapped or _unlabelled_in(geodesy.area_of_use(crs), places)):
+        return Projection(crs)
+    projection = Projection(crs, _bounds(_in_degrees(mapped[0])))
     for place in places:
-        _check_place(place, projection, mapped[0].name if mapped else crs)
+        _check_place(place, projection, mapped[0].name)
     return projection
+
+
+def _unlabelled_in(area: Bounds, places: Sequence[Located]) -> list[Located]:
+    """Those that, as degrees, are small enough for a site and lie in this area."""
+    return [
+        Located(place.name, place.known, DEGREES)
+        for place in places
+        if place.crs is None and _may_be_degrees(place.known)
+        if span(place.known) < max(abs(place.known).max() / _REMOTE, _SPECK)
+        if np.median(_apart(place.known, area)) < MAX_APART
+    ]
 
 
 def _chosen(mapped: list[Located], anchors: Sequence[Located]) -> str | None:
@@ -166,6 +182,7 @@ def _check_place(place: Located, projection: Projection, site: str) -> None:
             raise _swapped(place, f"its numbers look like the latitude and longitude of {site}")
         return
     points = _in_degrees(place, crs)
+    assert projection.site
     here, swapped = (np.median(_apart(p, projection.site)) for p in (points, points[:, ::-1]))
     if is_geographic(crs) and here > 2 and swapped < min(here / 10, _NEAR):
         raise _swapped(place, f"it lies {here:,.0f} km from {site}", f", in it or in {site}")
@@ -177,7 +194,7 @@ def _check_place(place: Located, projection: Projection, site: str) -> None:
     if place.crs is None:
         warn(
             f"{place.name} names no coordinate system, and is read as longitude and latitude, "
-            f"since it then lies at {site}"
+            "which put it at the site"
         )
 
 
@@ -201,7 +218,7 @@ def _swapped(place: Located, sign: str, where: str = "") -> InputError:
 
 
 def _suspect_degrees(place: Located) -> None:
-    if place.crs is None and is_speck(place.known, place.suspect, 8):
+    if place.crs is None and is_speck(place.known, place.suspect, _REMOTE):
         x, y = place.known[0]
         warn(
             f"{place.name} looks like longitude and latitude, near ({x:.6g}, {y:.6g}), but names "
