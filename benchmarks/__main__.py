@@ -27,6 +27,8 @@ GROUPS = {
         "feedback",
         "teams",
         "choices",
+        "drawn",
+        "rehearsals",
         "deadlines cases search",
         "robots --full",
         "replays",

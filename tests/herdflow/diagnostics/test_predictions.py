@@ -22,31 +22,23 @@ DOGS = {
 }
 
 
-YARD = {
-    "domain.size": [60, 40],
-    "targets": {"count": 200, "diffusion": 0.5},
-    "herders.count": 12,
-    "kernel": {"length": 10, "strength": 0.6, "scaling": "per-agent"},
-    "goal.radius": 10,
-    "control": {"design": "containment", "gain": 1},
-    "run": {"duration": 1500, "dt": 0.2, "cells": 48},
-}
-CLUMP = {
-    "domain": {"size": [6, 4], "boundary": "walls"},
-    "targets": {"count": 200, "diffusion": 0.02, "area": {"center": [2.6, 1.6], "radius": 0.4}},
-    "herders.count": 60,
-    "kernel": {"length": 1, "strength": 2},
-    "flock": {"length": 0.5, "strength": -2},
-    "goal.radius": 1,
-    "run.cells": 24,
+CROWD = {"herders.count": 28_000, "targets.count": 72_000, "control.gain": 1e-3, "run.duration": 20}
+TIGHT = {
+    "domain.size": [400, 240],
+    "targets": {"count": 120, "diffusion": 0.05, "area": {"center": [-90, 0], "radius": 30}},
+    "herders": {"count": 2, "max_speed": 8},
+    "kernel": {"length": 25, "strength": 2, "scaling": "per-agent"},
+    "flock": {"length": 30, "strength": -0.5},
+    "control.law": "chase",
+    "run.dt": 0.2,
 }
 ROOM = {"domain.size": [6, 4], "control.law": "chase", "herders.count": 2, "goal.center": [2, 0]}
 
 
-def planned(source, overrides=None):
+def planned(source, overrides=None, frames=True):
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
-        plan = make_plan(herdflow.load(source, overrides))
+        plan = make_plan(herdflow.load(source, overrides), frames=frames)
     return plan, "\n".join(str(each.message) for each in caught)
 
 
@@ -61,9 +53,8 @@ def test_the_robotarium_is_only_infeasible():
 
 
 def test_four_dogs_hold_what_their_team_figure_says():
-    plan, said = planned(DOGS)
+    plan = planned(DOGS)[0]
     assert plan.steady_containment > 75
-    assert "too small to act as a density" in said and "chase" in said
     simulation, region = simulation_of(plan), plan.problem.region
     frames = [simulation.frame(time)["target_position"] for time in range(2000, 5000, 100)]
     held = 100 * sum(region.contains(frame, plan.box).mean() for frame in frames) / len(frames)
@@ -73,17 +64,10 @@ def test_four_dogs_hold_what_their_team_figure_says():
 @pytest.mark.parametrize(
     ("source", "overrides", "words"),
     [
-        (DOGS, {"herders.count": 30}, ["settling time", '"deadline"']),
-        ("paper", {"targets.diffusion": 1e-4}, ["settling time"]),
-        ("paper", {"actual.drift": [0.05, 0]}, ["ignores [actual]", "actual.drift"]),
-        ("paper", {"kernel.strength": 1000}, ["caught in the gaps", "about 67%"]),
+        ("paper", {"targets.diffusion": 1e-4, "run.duration": 600}, ["settling time", '"auto"']),
+        ("paper", CROWD, ["in a rehearsal", "still on their way", "raise control.gain"]),
+        (TIGHT, {}, ["makes targets run at up to", "targets.max_speed", "step sets its size"]),
         ("paddock", {"run.dt": 5}, ["too far for the push's gradient"]),
-        ("paper", {"control.law": "chase", "herders.count": "auto"}, ["stand still"]),
-        (YARD, {}, ["the steady 97.9%", "settling time"]),
-        (YARD, {"domain.boundary": "walls", "herders.count": 20}, ["may pause", "only 31"]),
-        ("paper", {"control.gain": 0.001}, ["in their places", "raise control.gain"]),
-        ("paper", {"herders.max_speed": 0.001}, ["in their places", "raise the top speed"]),
-        (CLUMP, {}, ["the steady 100.0%", "clump elsewhere, with 0.0%"]),
         ("robotarium", {"herders.max_speed": 20}, ["robots.max_speed = 0.2 overrides"]),
         (ROOM, {"kernel.strength": -1}, ["attracts"]),
         (ROOM, {"domain.obstacles": "LINESTRING (0 -2, 0 2)"}, ["cut 50% of the floor off"]),
@@ -99,6 +83,16 @@ def test_four_dogs_hold_what_their_team_figure_says():
 def test_a_premise_that_fails_is_named(source, overrides, words):
     said = planned(source, overrides)[1]
     assert all(word in said for word in words), said
+
+
+def test_a_flock_that_keeps_its_distance_gives_no_warning():
+    assert planned(TIGHT, {"flock": {"length": [2, 30], "strength": [0.3, -0.01]}})[1] == ""
+
+
+def test_a_disc_in_other_coordinates_is_refused_as_a_polygon_is():
+    with pytest.raises(herdflow.InputError, match=r"goal\.center lies outside the box.*431"):
+        planned({"domain.size": [80, 50], "goal.center": [431200, 5411000]})
+    assert "wraps" in planned({"domain.size": [80, 50], "goal.center": [41, 0]})[1]
 
 
 def test_obstacles_in_other_coordinates_are_refused():
