@@ -11,6 +11,7 @@ from herdflow.problem.user_objects import UserObjects
 from herdflow.runtime.errors import InputError
 from herdflow.scenario.levels import LEVELS
 from herdflow.scenario.loading import Source, load
+from herdflow.scenario.ring import needs_the_plane
 
 if TYPE_CHECKING:
     from continuum import Kernel, Region
@@ -125,6 +126,8 @@ def _task(source: Source, own: UserObjects, steps: Any) -> EnvironmentPlan:
     if not isinstance(steps, Integral) or steps < 1:
         raise InputError(f"steps, for each action, is a whole number from 1 up, and not {steps!r}")
     scenario = load(source)
+    if scenario.domain.dimensions == 1:
+        raise scenario.refuse(needs_the_plane("a learning environment"))
     if LEVELS[scenario.run.level].densities:
         raise scenario.refuse(
             f'run.level = "{scenario.run.level}" has densities, and an environment needs single '

@@ -286,6 +286,10 @@ def export(scenario: Source, out: Out = None, *, force: bool = False) -> xr.Data
         ('walls and obstacles (domain.boundary = "walls")', scenario.domain.boundary == "walls"),
         ("a moving goal (goal.path)", scenario.goal.path),
         ('a plan (control.design = "deadline")', scenario.control.has_phases),
+        (
+            "inertia or a top speed of the targets",
+            scenario.targets.relaxation_time or scenario.targets.max_speed,
+        ),
         ("a [flock]", any(scenario.flock.strength or ())),
         ("a domain.center other than the arena's, [0, 0],", any(scenario.domain.center)),
     ):

@@ -63,7 +63,8 @@ def check_run(scenario: Scenario, herders: int | None, scale: int, frames: Path 
         needed["lower the counts"] += scale * herders * _PER_HERDER
         frame += scale * herders * 8 * (2 + level.has_robots)
     if scenario.control.bandwidth != "auto":
-        mesh = math.prod(1.5 * side / scenario.control.bandwidth for side in scenario.domain.size)
+        sides = scenario.domain.size[: scenario.domain.dimensions]
+        mesh = math.prod(1.5 * side / scenario.control.bandwidth for side in sides)
         needed["raise control.bandwidth"] = mesh * _PER_MESH_CELL
     saved = len(Schedule(scenario.run.duration, scenario.run.save_every))
     needed["raise run.save_every"] = saved * (_PER_FRAME + frame * (frames is True))
@@ -90,7 +91,9 @@ def _check_room(scenario: Scenario, kind: str, needed: float, free: float, cure:
 def cell_count(scenario: Scenario) -> float:
     cells, size = scenario.run.cells, scenario.domain.size
     cells = MOST_AUTO_CELLS if cells == "auto" else cells
-    return math.prod(cells) if isinstance(cells, tuple) else cells**2 * min(size) / max(size)
+    if isinstance(cells, tuple):
+        return math.prod(cells)
+    return cells**scenario.domain.dimensions * min(size) / max(size)
 
 
 def _size(size: float) -> str:

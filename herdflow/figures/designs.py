@@ -12,10 +12,11 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 from matplotlib.patheffects import withStroke
 
-from herdflow.figures import canvas, curves, palette
+from herdflow.figures import canvas, curves, palette, ring
 from herdflow.figures.scene import Scene
 from herdflow.figures.sheet import Sheet, colour_bar, legend_below
 from herdflow.figures.sizes import columns_for, curve_size, map_size
+from herdflow.storage.ring import is_ring
 
 _MOST_PHASES = 32
 _PHASES_WIDTH = 12.5  # inches
@@ -36,7 +37,11 @@ def _scale(herders: np.ndarray) -> Normalize:
 
 
 def design_figure(result: xr.Dataset) -> Figure:
-    scene, sheet = Scene(result), Sheet(result, _verdict(result))
+    sheet = Sheet(result, _verdict(result))
+    if is_ring(result):
+        _count_panel(ring.design_panels(sheet, result), result)
+        return sheet.finish()
+    scene = Scene(result)
     key = scene.key()
     if "phase" in result.dims:
         _phase_panels(sheet, scene)

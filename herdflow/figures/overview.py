@@ -2,14 +2,16 @@
 
 import numpy as np
 import xarray as xr
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from herdflow.figures import canvas, curves
+from herdflow.figures import canvas, curves, ring
 from herdflow.figures.designs import desired_panels
 from herdflow.figures.scene import Scene
 from herdflow.figures.sheet import Sheet
 from herdflow.figures.sizes import columns_for, curve_size, map_size
 from herdflow.figures.state import States
+from herdflow.storage.ring import is_ring
 
 
 def subject(result: xr.Dataset) -> str:
@@ -19,7 +21,11 @@ def subject(result: xr.Dataset) -> str:
 
 def run_figure(result: xr.Dataset) -> Figure:
     """Herders that stand are shown beside their design, and those that roam at three times."""
-    scene, sheet = Scene(result), Sheet(result, subject(result))
+    sheet = Sheet(result, subject(result))
+    if is_ring(result):
+        _containment(ring.run_panels(sheet, result), result)
+        return sheet.finish()
+    scene = Scene(result)
     states, last = States(scene), result.sizes["time"] - 1
     field, state = map_size(scene.view), map_size(states.view)
     curve, columns = curve_size(field), columns_for(field, 2, 4)
@@ -40,9 +46,13 @@ def run_figure(result: xr.Dataset) -> Figure:
         states.draw(axes, index, since, with_bar=True)
         name = {0: "First state", last: "Final state"}.get(index, "On the way")
         axes.set_title(f"{name}, t = {canvas.instant(result.time[index])}")
-    curves.containment_panel(held, result)
-    held.set_title(f"Containment, {float(result.containment[-1]):.1f}% at the end")
+    _containment(held, result)
     return sheet.finish([*states.key(), *scene.shortfall(views[len(frames) - 1])])
+
+
+def _containment(axes: Axes, result: xr.Dataset) -> None:
+    curves.containment_panel(axes, result)
+    axes.set_title(f"Containment, {float(result.containment[-1]):.1f}% at the end")
 
 
 def _midway(result: xr.Dataset) -> int:

@@ -5,6 +5,7 @@ Laws are read with every scenario, so they import numerical libraries only in th
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, ClassVar
@@ -13,6 +14,7 @@ from herdflow.keys.table import Keys, Table
 
 if TYPE_CHECKING:
     from continuum import ControlLaw, Design, Kernel, Region
+    from coupling.planning import Task
     from micro import Policy
 
 
@@ -36,6 +38,15 @@ class ControlProblem:
     """Of the density estimate."""
     live: bool = False
     """Whether it steers real hardware, where no call may wait."""
+    max_density: float = math.inf
+    """Of herders that keep their spacing."""
+
+    @property
+    def task(self) -> Task:
+        """As a planner takes it."""
+        from coupling.planning import Task
+
+        return Task(self.design, self.goal, self.deadline, self.avoid)
 
 
 class Law:

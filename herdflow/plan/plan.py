@@ -118,6 +118,7 @@ class Plan:
             top_speed=problem.top_speed,
             deadline=problem.deadline,
             bandwidth=self.bandwidth,
+            max_density=problem.densest(1 / (self.herders + self.targets)),
         )
 
     @property

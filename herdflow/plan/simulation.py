@@ -5,6 +5,7 @@ from typing import Any
 import continuum
 from continuum import Simulation, TargetModel
 from coupling import HybridSimulation
+from coupling.planning import ReplannedSimulation
 from herdflow.laws.law import ControlProblem
 from herdflow.plan.initial_state import InitialState
 from herdflow.plan.plan import Plan
@@ -21,9 +22,14 @@ def simulation_of(plan: Plan) -> Simulation:
 
 
 def continuum_simulation(plan: Plan) -> Simulation:
+    start = plan.start.density("herders"), plan.start.density("targets")
+    if plan.scenario.control.replan and plan.control_law:
+        told = plan.control_problem
+        return ReplannedSimulation(
+            told.task, plan.control_law, plan.model, *start, told.max_density
+        )
     equation = continuum.ShepherdingPDE(plan.design, plan.control_law, plan.model)
-    state = equation.initial_state(plan.start.density("herders"), plan.start.density("targets"))
-    return continuum.ContinuumSimulation(equation, state)
+    return continuum.ContinuumSimulation(equation, equation.initial_state(*start))
 
 
 def _hybrid_simulation(plan: Plan) -> Simulation:

@@ -41,7 +41,9 @@ def undesigned(problem: Problem) -> tuple[int, Design] | None:
         return None
     mass, flat = problem.mass_of(count), np.zeros(problem.grid.shape)
     herders = problem.initial_conditions["herders"].density * mass
-    return count, Design(*problem.physics(count), mass, herders, flat, 0.0)
+    return count, Design(
+        *problem.physics(count), mass, herders, flat, 0.0, flock=problem.kernels(count).flock
+    )
 
 
 def _counted(problem: Problem, report: Report, by_team: bool) -> tuple[int | None, Design]:

@@ -56,7 +56,10 @@ def pick_law(
             break
         try:
             entry = _Entry(name, draft(problem, own, keys | settings, next(reports)))
-            for run, model in enumerate((entry.plan.kernels.assumed, _wrong_model(entry.plan))):
+            models = [entry.plan.kernels.assumed, _wrong_model(entry.plan)]
+            if entry.plan.scenario.control.replan:  # it is costly, and learns the model on the way
+                del models[0]
+            for run, model in enumerate(models):
                 if not entry.scores or entry.score > best - _HOPELESS:
                     trace = rehearse_once(entry.plan, run, next(reports), model)
                     entry.scores.append(_score(entry.plan, trace))

@@ -16,7 +16,7 @@ _CELLS = 256
 
 def plain_grid(box: Box) -> Grid:
     """Cells that know of no wall, on which to look at a region."""
-    return Grid.cover(Box(box.width, box.height), _CELLS)
+    return Grid.cover(box if box.periodic else Box(box.width, box.height), _CELLS)
 
 
 def goal_of(scenario: Scenario, box: Box, own: Region | None) -> Region:

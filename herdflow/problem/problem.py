@@ -115,7 +115,11 @@ class Problem:
 
     def densest(self, agent_mass: float) -> float:
         """The most density of herders that keeps their spacing."""
-        return packing_density(self.spacing, agent_mass) if self.spacing else math.inf
+        return (
+            packing_density(self.spacing, agent_mass, self.grid.box.dimensions)
+            if self.spacing
+            else math.inf
+        )
 
     @property
     def most_herders(self) -> int:
@@ -148,8 +152,13 @@ class Problem:
     @cached_property
     def _file_density(self) -> Array | None:
         file = self.scenario.file("goal.density")
+        if file is None:
+            return None
+        domain = self.scenario.domain
         try:
-            return regrid(file.density(self.scenario.domain.size), self.grid) if file else None
+            return regrid(
+                file.line if domain.dimensions == 1 else file.density(domain.size), self.grid
+            )
         except InputError:
             raise
         except ValueError as error:
@@ -175,7 +184,7 @@ class Problem:
         the k that spans the same range.
         """
         if self._file_log is not None:
-            return float(np.ptp(self._file_log)) / 4
+            return float(np.ptp(self._file_log)) / (2 * self.grid.box.dimensions)
         return float(self.concentration[self.grid.box.size.argmin()] or self.concentration.max())
 
     def log_target(self, sharpness: float) -> Array:
@@ -204,7 +213,8 @@ def problem_of(
     region, finest = goal_of(scenario, box, region), math.inf
     if scenario.run.cells == "auto":
         grid = plain_grid(box)
-        radius = math.sqrt(grid.integrate(region.coverage(grid)) / math.pi)
+        area = grid.integrate(region.coverage(grid))
+        radius = math.sqrt(area / math.pi) if box.dimensions == 2 else area / 2
         finest = min(radius / 2, scales(Kernels(scenario, 1, kernel).kernel())[1])
         if scenario.control.bandwidth != "auto" and not law.roams:
             finest = min(finest, scenario.control.bandwidth)

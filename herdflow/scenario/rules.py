@@ -110,6 +110,12 @@ def team_conflicts(s: Tables, law: Law) -> Iterator[str]:
     level = LEVELS[s.run.level]
     if (overshoot := gain_per_step(s, law)) and overshoot[0] >= 2:
         yield f"{overshoot[1]}, which is unstable"
+    has_plan = law.plans or (law.follows_design and s.control.has_phases)
+    if s.control.replan and not (has_plan or law.picks or isinstance(law, GivenPolicy)):
+        yield (
+            'control.replan needs a plan to make again; give control.law = "paths", or '
+            'control.design = "deadline" under the continuification law'
+        )
     yield from law.conflicts(s, level.top_speed(s))
     yield from level.conflicts(s)
 

@@ -52,7 +52,7 @@ _count = v.whole(1, MAX_AGENTS)
 _cells = v.pair(v.whole(4, MAX_CELLS, "4096"), single=True)
 _rings = PlainValidator(v.word_or("all", v.whole(0, 10)))
 _START = '"uniform", "lattice", "desired", or a file or list of positions, which sets the count'
-Columns = Annotated[Any, PlainValidator(v.pair(v.column))]
+Columns = Annotated[Any, PlainValidator(v.columns)]
 Frame = Annotated[Any, PlainValidator(v.frame)]
 Lengths = Annotated[tuple[float, ...], PlainValidator(v.terms(v.length))]
 Strengths = Annotated[tuple[float, ...], PlainValidator(v.terms(v.number))]
@@ -96,7 +96,11 @@ class TargetsKeys(Table):
         None, "the most that all pushes together make of a target's speed", example=2.0
     )
     start: Start = key("uniform", _START)
-    columns: Columns = key(None, "the start file's columns for x and y", example=["east", "north"])
+    columns: Columns = key(
+        None,
+        "the file's [x, y], or a table of trial, time, id, x, y, lon, lat",
+        example=["east", "north"],
+    )
     frame: Frame = key(None, 'which frame or time of a file of tracks, or "all"', example=0)
     area: Shaped = key(
         None, 'a shape in which a "uniform" or "lattice" start is laid', example="pen.wkt"
@@ -214,7 +218,7 @@ class ActualKeys(Table):
         None, "in place of kernel.strength", example=0.8
     )
     images: Annotated[Any, _rings] = key(None, "in place of kernel.images", example=0)
-    drift: Annotated[tuple[float, float] | None, PlainValidator(v.pair(v.number))] = key(
+    drift: Annotated[tuple[float, float] | None, PlainValidator(v.vector)] = key(
         None, "a constant velocity of all targets", example=[0.01, 0]
     )
 
@@ -307,6 +311,6 @@ def defaults(given: dict[str, Any]) -> dict[str, Any]:
         result["run.cells"] = "auto"
     if has_walls or given.keys() & REGION_KEYS:
         result["control.design"] = "containment"
-    if given.keys() & TIMED_KEYS:
+    if given.keys() & TIMED_KEYS or given.get("control.replan") is True:
         result["control.design"] = "deadline"
     return result

@@ -16,6 +16,7 @@ from herdflow.runtime.errors import InputError, cause, printable
 from herdflow.scenario.loading import Scenario
 from herdflow.storage.filesystem import NOT_OFFERED, check_room
 from herdflow.storage.folder import OUTPUTS, holds_job, replacing
+from herdflow.storage.ring import as_ring, is_ring, without_y
 from herdflow.version import FORMAT_VERSION, __version__, check_format
 
 _HDF5 = b"\x89HDF\r\n\x1a\n"
@@ -38,7 +39,7 @@ def stamped(dataset: xr.Dataset, study: str, scenario: Scenario, **attrs: Any) -
         "scenario": scenario.to_toml(),
         **{name: value for name, value in attrs.items() if value is not None},
     }
-    return dataset
+    return as_ring(dataset) if scenario.domain.dimensions == 1 else dataset
 
 
 def write(
@@ -59,20 +60,27 @@ def write(
             if streamed:
                 check_room(file, sum(v.size * 8 for v in streamed.values()) + 2**16)
         if streamed:
-            _stream(partial, streamed, chunks)
+            _stream(partial, streamed, chunks, is_ring(dataset))
 
 
-def _stream(path: Path, variables: dict[str, xr.Variable], chunks: Iterable[Array]) -> None:
+def _stream(
+    path: Path, variables: dict[str, xr.Variable], chunks: Iterable[Array], on_ring: bool
+) -> None:
+    def stored(variable: xr.Variable) -> xr.Variable:
+        return without_y(variable) if on_ring else variable
+
     with h5netcdf.File(path, "a", locking=False) as file:  # nobody else knows this file yet
-        for name, template in variables.items():
+        for name in variables:
+            template = stored(variables[name])
             for dimension, size in template.sizes.items():
                 if dimension not in file.dimensions:
                     file.dimensions[dimension] = size
             file.create_variable(name, template.dims, "<f8").attrs.update(template.attrs)
         start = 0
         for chunk in chunks:
-            for name in variables:
-                file.variables[name][start : start + len(chunk)] = chunk[name]
+            for name, template in variables.items():
+                values = stored(xr.Variable(template.dims, chunk[name])).values
+                file.variables[name][start : start + len(chunk)] = values
             start += len(chunk)
 
 
