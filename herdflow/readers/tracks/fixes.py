@@ -66,7 +66,7 @@ class Fixes:
     def by_animal(self, chosen: np.ndarray) -> np.ndarray:
         """Put fixes in an order that does not depend on how the file is sorted."""
         animals = self.animals[chosen]
-        return chosen[np.lexsort((animals, animals < 0))]
+        return chosen if self.roles.is_guessed else chosen[np.lexsort((animals, animals < 0))]
 
     def announce(self, chosen: np.ndarray) -> None:
         table, notes = self.table, list(self.notes)
@@ -111,8 +111,7 @@ def gather(source: Table | Frames, request: Request, clock: Clock | None = None)
         roles.animals = Labels.in_turn(len(animals), animals.__getitem__, len(rows))
     if not roles.clock and len(markers) == 1:  # with no frames to be absent from, a gap is a slip
         table.numbers(axes)
-    crs = table.crs if markers == list(table.markers) and table.crs else None
-    crs = crs or (DEGREES if degrees else None)
+    crs = DEGREES if degrees else table.crs if markers == list(table.markers) else None
     return Fixes(table, markers, points, rows, ticks, roles, crs, notes)
 
 

@@ -26,14 +26,14 @@ def choose_frame(fixes: Fixes, clock: Clock, request: Request) -> np.ndarray:
     gaps = abs(times - time)
     in_trial = _nearest_trial(fixes, np.where(usable, gaps, np.inf), request)
     if len(pauses):
-        # An animal that is silent for longer than any ever pauses is not being tracked then.
-        chosen = nearest_fixes(gaps, usable & in_trial, animals, pauses.max())
+        reach = _reach(pauses, times)
+        chosen = nearest_fixes(gaps, usable & in_trial, animals, reach)
         if not len(chosen):
             return chosen
         unit, scale = ("s", clock.seconds) if clock.seconds else ("units", 1.0)
         warn(
             f"{request.name}: the animals have times of their own, so each one's nearest position "
-            f"within {scale * pauses.max():g} {unit} of {when} was read, and the largest gap is "
+            f"within {scale * reach:g} {unit} of {when} was read, and the largest gap is "
             f"{scale * gaps[chosen].max():g} {unit}; {request.key('frame')} picks another time"
         )
     else:
@@ -160,6 +160,16 @@ def own_pauses(clock: Clock, times: np.ndarray, animals: np.ndarray) -> np.ndarr
     order = np.lexsort((times, animals))
     pauses = np.diff(times[order])[np.diff(animals[order]) == 0]
     return np.asarray(pauses[pauses > 0])
+
+
+def _reach(pauses: np.ndarray, times: np.ndarray) -> float:
+    """How far off in time a fix may be. An animal with none so near is not being tracked then.
+
+    That is the longest pause of any, or one frame where animals come and go on a common clock.
+    """
+    instants, usual = np.unique(times[~np.isnan(times)]), float(np.median(pauses))
+    is_common = len(times) > 1.5 * len(instants) and np.median(np.diff(instants)) > 0.9 * usual
+    return usual if is_common else float(pauses.max())
 
 
 def nearest_fixes(

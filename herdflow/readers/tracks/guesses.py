@@ -27,12 +27,8 @@ def completed(
     free = [j for j in range(min(table.width, 100)) if j not in axes]
     if not roles.clock:
         roles = replace(roles, clock=_loosely_named(table, free, request))
-    if not roles.clock and (clock := _rising(table, free, rows, roles, points, request)):
-        warn(
-            f"{table.name}: {clock.label!r} only rises, and was read as the time; "
-            f"{request.key('columns')} names another"
-        )
-        roles = replace(roles, clock=clock)
+    if not roles.clock:
+        roles = replace(roles, clock=_rising(table, free, rows, roles, points, request))
     if not roles.clock or roles.animals:
         return roles
     if animals := _repeating(table, free, rows, roles, points):
@@ -40,7 +36,7 @@ def completed(
             f"{table.name}: the {animals.count} labels of {animals.title!r} were read as the ids "
             f"of the animals; {request.key('columns')} names another"
         )
-        return replace(roles, animals=animals.as_they_come())
+        return replace(roles, animals=animals, is_guessed=True)
     if roles.clock.framed:
         return replace(roles, animals=_joined_files(roles))
     return replace(roles, is_track=roles.is_track or _is_path(roles.clock, points))
@@ -76,11 +72,15 @@ def _rising(
         leads = j < 3 and np.isfinite(numbers).all() and not is_count
         if not leads and not all(map(is_moment, texts)):
             continue
-        clock = Clock(table.label(j) or f"column {j + 1}", table.column(j), request)
+        clock = Clock(table.label(j) or "time", table.column(j), request)
         ids = roles.animals.codes if roles.animals else np.zeros(table.count)
         order = np.argsort(ids, kind="stable")
         rises = (np.diff(clock.times[order])[np.diff(ids[order]) == 0] > 0).all()
         if rises and (roles.animals or _is_path(clock, points)):
+            warn(
+                f"{table.name}: column {j + 1} only rises, and was read as the time; "
+                f"{request.key('columns')} names another"
+            )
             return clock
     return None
 

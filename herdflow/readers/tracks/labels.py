@@ -58,12 +58,6 @@ class Labels:
             "id", Column(np.arange(rows, dtype=float) % count), lambda row: name(row % count)
         )
 
-    def as_they_come(self) -> "Labels":
-        """Return the same labels, in the order of their first rows."""
-        _, first, places = np.unique(self.codes, return_index=True, return_inverse=True)
-        order = np.where(self.codes < 0, np.nan, first[places])
-        return Labels(self.title, Column(order), self._spell)
-
     @cached_property
     def _unsorted(self) -> np.ndarray:
         """Natural order is slow to find, and is not needed to count the labels."""

@@ -41,6 +41,8 @@ class Roles:
     trials: Labels | None = None
     is_track: bool = False
     """Whether the rows are known to follow animals through time, though they may have no ids."""
+    is_guessed: bool = False
+    """Whether the ids were told by their look. A start then keeps the file's order."""
 
 
 def is_time(label: str) -> bool:
@@ -93,7 +95,7 @@ def named_roles(table: Table, axes: Collection[int], request: Request) -> Roles:
     trial = given.get("trial", _first(trials))
     roles = Roles(is_track="time" in given and animal is None)
     if time is not None:
-        label = table.label(time) or f"column {time + 1}"
+        label = table.label(time) or "time"
         framed = is_frame(label) if "time" in given else bool(frames or named("positiont"))
         roles.clock = Clock(label, _dated(table, time, _first(dates)), request, framed)
     roles.animals = None if animal is None else Labels.of(table, animal)

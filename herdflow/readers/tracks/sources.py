@@ -3,14 +3,16 @@
 from collections.abc import Callable
 
 from herdflow.readers import containers, foreign, hdf5, sqlite
+from herdflow.readers.geometry.formats import format_of, unread_format
 from herdflow.readers.grids.esri import is_esri
-from herdflow.readers.records import Recording, Request, Table
+from herdflow.readers.records import ArrayTable, Marker, Recording, Request, Table
 from herdflow.readers.tables.columns import find_column, names_positions
 from herdflow.readers.tables.delimited import find_rows, read_table
 from herdflow.readers.tables.workbooks import is_workbook, sheet_text
 from herdflow.readers.text import decode
 from herdflow.readers.tracks import lammps, trackers
 from herdflow.readers.tracks.variables import from_variables
+from herdflow.runtime.errors import InputError
 
 # By how the file begins.
 _CONTAINERS: dict[bytes | tuple[bytes, ...], Callable[[bytes, str], containers.Variables]] = {
@@ -25,12 +27,30 @@ _CONTAINERS: dict[bytes | tuple[bytes, ...], Callable[[bytes, str], containers.V
 
 def open_source(data: bytes, request: Request) -> Table | Recording:
     name = request.name
+    if format_of(data):
+        return _from_map(data, name)
     if is_workbook(data, name):
         return _from_text(sheet_text(data, request), request)
     for magic, read in _CONTAINERS.items():
         if data.startswith(magic):
             return from_variables(read(data, name), request, data.startswith(containers.MATLAB))
-    return _from_text(decode(data, name), request)
+    try:
+        return _from_text(decode(data, name), request)
+    except InputError:
+        if not foreign.binary_format(data) and (other := unread_format(data)):
+            raise request.error(f"this is {other}") from None
+        raise
+
+
+def _from_map(data: bytes, name: str) -> Table:
+    from herdflow.readers.geometry.points import read_points
+
+    points = read_points(data, name)
+    assert points
+    labels, columns = list(points.columns), list(points.columns.values())
+    table = ArrayTable(name, labels, (len(columns[0]), len(labels)), columns.__getitem__)
+    table.markers, table.crs = [Marker(0, 1)], points.crs
+    return table
 
 
 def _from_text(text: str, request: Request) -> Table | Recording:

@@ -9,6 +9,7 @@ import numpy as np
 from herdflow.readers.records import Column, Request, distinct_words
 from herdflow.readers.tables import cells
 from herdflow.readers.tracks.labels import naturally
+from herdflow.runtime.errors import warn
 
 _ISO = re.compile(r"\d{4}-\d\d-\d\d")
 _CLOCK = re.compile(r"\d+:\d\d(:\d\d([.,]\d+)?)?")
@@ -84,6 +85,13 @@ class Clock:
         return next((unit for unit in units if _OUR_ERA[0] < first * unit < _OUR_ERA[1]), None)
 
     def check_order(self) -> None:
+        """Speak up where it is in doubt which time comes first."""
+        is_daily = self._readings and _CLOCK.fullmatch(self._words[0])
+        if is_daily and np.diff(np.sort(self._readings[0])).max(initial=0) > 12 * 3600:
+            warn(
+                f"{self.request.name}: the times of {self.label!r} were taken as of one day; if "
+                "they run past midnight, add a column of dates"
+            )
         if len({seconds.argmin() for seconds in self._readings}) > 1:
             other = f", or set {self.request.key('frame')}" if self.request.in_scenario else ""
             raise self.request.error(

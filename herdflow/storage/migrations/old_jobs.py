@@ -1,12 +1,15 @@
 """Work that an earlier version left unfinished goes on with the start and the goal that it had."""
 
 from copy import deepcopy
+from pathlib import Path
 from typing import Any
 
 from herdflow.readers.text import read_toml
+from herdflow.runtime.errors import InputError, collected
 from herdflow.scenario.files import INPUTS, InputFile
+from herdflow.scenario.loading import build, checked
 from herdflow.scenario.render import render
-from herdflow.scenario.schema import KEYS
+from herdflow.scenario.schema import FILE_KEYS, KEYS, SHAPE_KEYS
 from herdflow.storage.folder import SCENARIO, Folder, write_text
 
 
@@ -33,6 +36,8 @@ def current_job(folder: Folder) -> dict[str, Any]:
         keep_start(values, "herders", folder.work, is_first)
         if is_first:
             keep_density(values, folder.work)
+    if _would_be_projected(values, folder.work):
+        values["domain.crs"] = ["none"]
     if values == before:
         return {"own": ""} | job
     kept = {key: value for key, (value, *_) in values.items() if value is not None}
@@ -40,3 +45,15 @@ def current_job(folder: Folder) -> dict[str, Any]:
     vary.update({key: values[key][1:] for key in vary})
     folder.save_job(**job)
     return folder.read_job()
+
+
+def _would_be_projected(values: dict[str, list[Any]], work: Path) -> bool:
+    """Every number was a length, whatever system its file stated."""
+    if any(len(values[key]) > 1 for key in (*FILE_KEYS, *SHAPE_KEYS)):
+        return True  # any of a sweep's files may state one
+    given = {key: value for key, (value, *_) in values.items() if value is not None}
+    try:
+        with collected():
+            return build(SCENARIO, checked(given, SCENARIO, work)).crs is not None
+    except InputError:
+        return True
