@@ -1,14 +1,11 @@
 """What a law's phases bring about, by the solver of the continuum level."""
 
-from collections.abc import Iterable
 from dataclasses import replace
-from functools import cache
 
 import numpy as np
 
 from continuum.domain.moving_regions import Moving
 from continuum.domain.regions import Containment, Region
-from continuum.numerics.arrays import Array
 from continuum.physics.control_law import ControlLaw
 from continuum.physics.design import Design, Initial, Phases
 from continuum.physics.model import DensityModel, TargetModel
@@ -19,27 +16,19 @@ _LOOKS = 40  # at a moving goal
 _TOLERANCE = 0.04  # of a step: one percentage is wanted, and no rate of decay
 
 
-def containments(
-    law: ControlLaw, targets: TargetModel, start: Initial, goals: Iterable[tuple[float, Region]]
-) -> Array:
-    """The percentage of such `targets` in each of some regions, at its time. The times rise."""
-    grid = law.design.grid
-    stepper = Stepper(DensityModel(grid, targets, law), _TOLERANCE)
-    measure = cache(lambda region: Containment(region, grid))
-    fields: Fields = start
-    time, held = 0.0, []
-    for until, region in goals:
-        while time < until:
-            fields, time = stepper.step(fields, time, until)
-        held.append(measure(region)(fields[1]))
-    return np.array(held)
-
-
 def forecast(law: ControlLaw, region: Region, start: Initial, deadline: float) -> float:
     """The containment at the deadline, or its mean until then if the goal moves."""
+    design = law.design
+    targets = TargetModel.of(design)
+    stepper = Stepper(DensityModel(design.grid, targets, law), _TOLERANCE)
     looks = (np.arange(_LOOKS) + 0.5) / _LOOKS if isinstance(region, Moving) else np.ones(1)
-    goals = ((time, region.at(time)) for time in (deadline * looks).tolist())
-    return float(containments(law, TargetModel.of(law.design), start, goals).mean())
+    fields: Fields = start
+    time, held = 0.0, []
+    for until in (deadline * looks).tolist():
+        while time < until:
+            fields, time = stepper.step(fields, time, until)
+        held.append(Containment(region.at(until), design.grid)(fields[1]))
+    return float(np.mean(held))
 
 
 def with_forecast(law: ControlLaw, region: Region, start: Initial, may_stand: bool) -> Design:

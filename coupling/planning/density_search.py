@@ -1,37 +1,45 @@
 """Better phases for a density of herders, from those that are left of a design.
 
-The search lets herders change places at once, which slow ones cannot do. So the continuum's solver
-runs the old phases and the new under the real law, and the new must do better there.
+The search lets herders change places at once, which slow ones cannot do. So the real herders are
+first run through the old phases and the new, and the new must then hold more targets.
 """
 
+import itertools
 import math
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
 
 from continuum.designs.constraints import Constraints
 from continuum.designs.deadline import as_guess, optimise
-from continuum.designs.forecast import containments
 from continuum.numerics.arrays import Array
 from continuum.physics.control_law import ControlLaw
 from continuum.physics.design import Phases
-from continuum.physics.kernels import stronger
+from continuum.solvers.herder_flow import flow
 from coupling.planning.horizon import Horizon, Situation, Task, are_points, density_on
 from coupling.planning.replanning import Course, Planner
+from coupling.policy import ContinuificationPolicy
+from micro.herders import PointHerders
 
-_STEPS, _CELLS, _ITERATIONS = 128, 48, 25  # the steps are those until the deadline
+_CELLS, _ITERATIONS = 48, 25
+_MOST_POINTS = 500  # herders, beyond which they are run as a density
+_STEP = 0.5  # of separate herders, times the gain
+_SETTLING = 20  # such steps, after they have had the time to cross the box
 _RATE = 0.25
 
 
 class DensityPlanner(Planner):
     """Its orders are densities [phase, ix, iy] for a `law` whose design has phases."""
 
-    def __init__(self, task: Task, law: ControlLaw, max_density: float = math.inf) -> None:
+    def __init__(
+        self, task: Task, law: ControlLaw, max_density: float = math.inf, compensate: bool = True
+    ) -> None:
         design, self._law = law.design, replace(law, feedback=0.0)
         if design.phases is None:
             raise ValueError("only a design with phases can be planned again")
-        phases = len(design.phases.densities)
-        self.horizon = Horizon(task, phases, math.ceil(_STEPS / phases), fewest_cells=_CELLS)
+        self._compensate, phases = compensate, len(design.phases.densities)
+        self.horizon = Horizon(task, phases, _CELLS)
         self.first = Course(0, np.array([*design.phases.densities, design.herder_density]))
         self.first = Course(0, self.first.since(0, self.horizon.longest))
         self._ground = ground = self.horizon.grid.for_herders
@@ -51,23 +59,37 @@ class DensityPlanner(Planner):
         masses = optimise(objective, self._constraints, guess, _ITERATIONS, rate=_RATE)[1]
         found = np.array([self._law.grid.average(each) for each in ground.densities(masses)])
         new = Course(phase, Course(phase, found).since(0, longest))
-        return max(old, new, key=lambda each: self._forecast(each, situation))
+        worth = self.horizon.objective(situation, guided=False)
+        return max(old, new, key=lambda each: worth(self._followed(each, situation.herders))[0])
 
-    def _forecast(self, course: Course, situation: Situation) -> float:
-        """The mean containment, at the times that count."""
-        horizon, task, (strength, drift) = self.horizon, self.horizon.task, situation.mismatch
-        model = replace(task.model, kernel=stronger(task.model.kernel, strength), drift=drift)
-        targets = density_on(task.design.grid, situation.targets, task.design.target_mass)
-        times, weights = horizon.counted(course.phase)
-        times, weights = times[weights > 0], weights[weights > 0]
-        goals = ((time - course.phase * horizon.phase, task.goal.at(time)) for time in times)
-        start = self._density_of(situation.herders), targets
-        return float(weights @ containments(self.law_for(course), model, start, goals))
-
-    def _density_of(self, herders: Array) -> Array:
-        """Separate herders as the law sees them, through its Gaussian."""
-        law = self._law
-        density = density_on(law.grid, herders, law.design.herder_mass)
-        return (
-            law.grid.smoothing(law.bandwidth)(density).clip(0) if are_points(herders) else density
+    def _followed(self, course: Course, herders: Array) -> Array:
+        """The mean masses in each phase, of herders that follow a course from where they are."""
+        law, ground = self.law_for(course), self._ground
+        is_few = are_points(herders) and len(herders) <= _MOST_POINTS
+        means = self._as_points(law, herders) if is_few else self._as_density(law, herders)
+        covered = itertools.islice(means, self.horizon.covered_from(course.phase))
+        return np.array(
+            [ground.masses(density_on(ground, each, law.design.herder_mass)) for each in covered]
         )
+
+    def _as_density(self, law: ControlLaw, herders: Array) -> Iterator[Array]:
+        density = density_on(law.grid, herders, law.design.herder_mass)
+        for phase in itertools.count():
+            density, mean = flow(law, density, law.design.herders_in(phase), self.horizon.phase)
+            yield mean
+
+    def _as_points(self, law: ControlLaw, herders: Array) -> Iterator[Array]:
+        """All the places that they pass in each phase. In a long one they arrive early on."""
+        duration = self.horizon.phase
+        steps = math.ceil(duration * law.gain / _STEP)
+        policy = ContinuificationPolicy(law, self._compensate, duration / steps)
+        walk = law.grid.box.longer / policy.max_speed
+        most = _SETTLING + math.ceil(steps * walk / duration)
+        team, nobody = PointHerders(policy, law.grid.box, herders), np.empty((0, 2))
+        for phase in itertools.count():
+            places = []
+            for _ in range(min(steps, most)):
+                team.move(nobody, (phase + 0.5) * duration, duration / steps)
+                places.append(team.positions)
+            places += places[-1:] * (steps - len(places))
+            yield np.concatenate(places[:: math.ceil(steps / _SETTLING)])

@@ -29,6 +29,7 @@ _EARLY = 0.5  # what all steps count together, against the late ones
 _HOLDING = 0.1  # of the phases until the deadline: those after it that count as late
 _SHORTEST = 0.3  # of them: the least that a plan looks ahead
 _DEADLINE = 0.5  # what that moment counts, against all the time after it
+_STEPS = 128  # until the deadline
 _POWER = 1.0
 
 
@@ -83,58 +84,51 @@ def density_on(grid: Grid, crowd: Array, mass: float) -> Array:
 
 
 class Horizon:
-    """A task in so many `phases` until its deadline, of which a plan covers at most `longest`."""
+    """A task in so many `phases` until its deadline, on a grid with at least so many `cells`.
 
-    def __init__(
-        self,
-        task: Task,
-        phases: int,
-        steps: int,
-        longest: int | None = None,
-        fewest_cells: int = 32,
-    ) -> None:
+    A plan reaches a little beyond the deadline, and is never shorter than a few phases.
+    """
+
+    def __init__(self, task: Task, phases: int, cells: int) -> None:
         self.task, self.phases, self.phase = task, phases, task.deadline / phases
-        self._holding = math.ceil(_HOLDING * phases) if longest is None else math.ceil(longest / 8)
-        self.longest = longest or phases + self._holding
-        cells = np.clip(
-            task.design.grid.box.longer / task.length / _CELL, fewest_cells, _MOST_CELLS
+        self.longest = phases + math.ceil(_HOLDING * phases)
+        """The number of phases in the first plan."""
+        cells = max(
+            cells, min(round(task.design.grid.box.longer / task.length / _CELL), _MOST_CELLS)
         )
-        self.grid = grid = task.design.grid.coarsened(round(cells))
-        self._adjoint = AdjointProblem(task.model, grid, self.phase, steps)
+        self.grid = grid = task.design.grid.coarsened(cells)
+        self._adjoint = AdjointProblem(task.model, grid, self.phase, math.ceil(_STEPS / phases))
         self._walks = ShortestPaths(grid, _CLEARANCE * task.length, task.avoid)
         self._rests_from = task.goal.path[-1, 0] if isinstance(task.goal, Moving) else 0.0
-        self._fields_at = lru_cache(self.longest * self._adjoint.steps)(self._fields)
+        self._goal_at = lru_cache(self.longest * self._adjoint.steps)(self._goal)
+        self._keeping_off = (
+            _TRESPASS * (1 - grid.coverage(task.avoid)) if task.avoid else np.zeros(1)
+        )
 
     def covered_from(self, phase: int) -> int:
         """The number of phases in a plan that starts with this one."""
-        ahead = max(self.phases + self._holding - phase, math.ceil(_SHORTEST * self.phases))
-        return min(ahead, self.longest)
+        return max(self.longest - phase, math.ceil(_SHORTEST * self.phases))
 
-    def counted(self, phase: int) -> tuple[Array, Array]:
-        """The time after each step of a plan that starts with this phase, and how much it counts.
+    def objective(self, situation: Situation, guided: bool = True) -> Objective:
+        """The worth of the herders' masses on the grid, in each phase that is covered.
 
-        A goal counts while it moves, and from the deadline on, or else at the end of the plan.
+        Unless it is `guided`, nothing is earned for being near the goal, or early.
         """
         steps = self._adjoint.steps
-        ends = phase * steps + np.arange(1, self.covered_from(phase) * steps + 1)
+        ends = situation.phase * steps + np.arange(
+            1, self.covered_from(situation.phase) * steps + 1
+        )
         times, deadline = ends * self._adjoint.dt, self.phases * steps
-        weights = 1.0 * (ends >= min(deadline, ends[-1] - self._holding * steps))
+        weights = 1.0 * (ends >= deadline)
         weights[ends == deadline] += _DEADLINE * weights.sum()
         weights[times <= self._rests_from] = 1
-        return times, weights / weights.sum()
-
-    def objective(self, situation: Situation) -> Objective:
-        """The worth of the herders' masses on the grid, in each phase that is covered."""
-        times, weights = self.counted(situation.phase)
-        weights = (weights + _EARLY / len(times)) / (1 + _EARLY)
+        weights += guided * _EARLY * weights.mean()
         moments, chosen = np.unique(np.minimum(times, self._rests_from), return_inverse=True)
-        fields = np.array([self._fields_at(moment)[1] for moment in moments.tolist()])
-        return partial(
-            self._adjoint.reward,
-            self._targets(situation),
-            rewards=Rewards(fields, chosen, weights),
-            mismatch=situation.mismatch,
-        )
+        _, inside, near = np.swapaxes([self._goal_at(each) for each in moments.tolist()], 0, 1)
+        fields = _INSIDE * inside + guided * near + self._keeping_off
+        rewards = Rewards(fields / fields.max(), chosen, weights / weights.sum())
+        start, mismatch = self._targets(situation), situation.mismatch
+        return partial(self._adjoint.reward, start, rewards=rewards, mismatch=mismatch)
 
     def potentials(self, masses: Array) -> Array:
         """Of herders [phase, ix, iy]."""
@@ -143,7 +137,7 @@ class Horizon:
     def front(self, situation: Situation) -> Array:
         """Shares of the herders [phase, ix, iy] that sweep from the last targets to the goal."""
         count, task = self.covered_from(situation.phase), self.task
-        walk = self._fields_at(min((situation.phase + count) * self.phase, self._rests_from))[0]
+        walk = self._goal_at(min((situation.phase + count) * self.phase, self._rests_from))[0]
         masses = self.grid.masses(self._targets(situation))
         farthest = float(np.quantile(walk, 0.99, weights=masses, method="inverted_cdf"))
         width = max(task.length / 2, float(self.grid.spacing.max()))
@@ -153,17 +147,13 @@ class Horizon:
     def _targets(self, situation: Situation) -> Array:
         return density_on(self.grid, situation.targets, self.task.design.target_mass)
 
-    def _fields(self, time: float) -> tuple[Array, Array]:
-        """Each cell's walk to the middle of the goal, and its reward between 0 and 1."""
-        grid, goal, avoid = self.grid, self.task.goal.at(time), self.task.avoid
+    def _goal(self, time: float) -> tuple[Array, Array, Array]:
+        """Each cell's walk to the middle of the goal, its share of the goal, and its nearness."""
+        grid, goal = self.grid, self.task.goal.at(time)
         walk = self._walks.into(goal)[0].reshape(grid.shape)
         is_cut_off = np.isinf(walk)
         depth = goal.signed_distance(grid.box)(self._walks.places)[0].reshape(grid.shape)
         walk = np.where(walk > 0, walk, np.minimum(depth, 0))
         walk = np.where(is_cut_off, 0, walk - walk.min())
         nearness = np.where(is_cut_off, 0, 1 - (walk / max(walk.max(), self.task.length)) ** _POWER)
-        reward = _INSIDE * grid.coverage(goal) + nearness
-        if avoid is None:
-            return walk, reward / (1 + _INSIDE)
-        reward += _TRESPASS * (1 - grid.coverage(avoid))
-        return walk, reward / (1 + _INSIDE + _TRESPASS)
+        return walk, grid.coverage(goal), nearness

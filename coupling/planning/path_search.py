@@ -15,8 +15,8 @@ from coupling.planning.horizon import Horizon, Situation, Task
 from coupling.planning.paths import Paths
 from coupling.planning.replanning import Course, Planner
 
-_PHASES, _MOST_PHASES, _SHORT_HORIZON, _STEPS = 32, 96, 18, 4
-_PHASE = 4.0  # at most, of the time in which one herder drives a target over the push's range
+_PHASES, _MOST_PHASES, _CELLS = 32, 64, 32
+_PHASE = 2.0  # at most, of the time in which one herder drives a target over the push's range
 _LEG, _LONGEST_LEG = 1.5, 3.0  # ranges of the push
 _MOST_LEGS, _KNOTS = 6, 200  # in a phase, for one herder and for the team
 _FIRST, _TRIAL, _AGAIN = 80, 20, 10  # iterations
@@ -33,22 +33,19 @@ Worth = Callable[[Array], tuple[float, Array]]
 
 
 class PathPlanner(Planner):
-    """Its orders are knots [time, herder, axis]. Unless it plans `again`, they last to the end."""
+    """Its orders are knots [time, herder, axis]."""
 
-    def __init__(self, task: Task, herders: int, speed: float, again: bool = True) -> None:
+    def __init__(self, task: Task, herders: int, speed: float) -> None:
         crossings = task.deadline * task.push / task.length
-        phases = min(_PHASES, math.ceil(crossings))
-        longest = None
-        if again and crossings / herders / _PHASE > 1.25 * _PHASES:
-            phases, longest = min(round(crossings / herders / _PHASE), _MOST_PHASES), _SHORT_HORIZON
-        self.horizon = horizon = Horizon(task, phases, _STEPS, longest)
+        phases = np.clip(crossings / herders / _PHASE, min(_PHASES, crossings), _MOST_PHASES)
+        self.horizon = horizon = Horizon(task, math.ceil(phases), _CELLS)
         way = speed * horizon.phase / task.length
         legs = min(math.ceil(way / _LEG), _MOST_LEGS, max(1, _KNOTS // herders))
         leg = min(way / legs, _LONGEST_LEG) * task.length
         self.paths = Paths(horizon.grid.for_herders, legs, leg)
         self.first = Course(-1, np.zeros((horizon.longest * legs + 1, herders, 2)))
         self._mass = task.design.herder_mass / herders / horizon.grid.cell_area
-        self._again = _AGAIN if longest is None else max(4, round(_AGAIN * 1.6 * _PHASES / phases))
+        self._again = max(4, round(_AGAIN * (_PHASES / max(phases, _PHASES)) ** 0.7))
 
     def improved(self, course: Course, situation: Situation) -> Course:
         horizon, paths, start = self.horizon, self.paths, situation.herders

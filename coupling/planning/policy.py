@@ -94,7 +94,7 @@ class PathPolicy(_Planning):
         background: bool = False,
     ) -> None:
         self.max_speed = speed = float(max_speed or min(2 * task.push, task.length / dt / 2))
-        planner = PathPlanner(task, herders, speed, replan)
+        planner = PathPlanner(task, herders, speed)
         interval = max(dt, task.length / speed)
         self.replanning = Replanning(planner, herders, interval, replan, background)
         leg_time, box = planner.horizon.phase / planner.paths.legs, task.design.grid.box.for_herders
@@ -156,7 +156,10 @@ class ReplannedPolicy(_Planning):
         max_density: float = math.inf,
         background: bool = False,
     ) -> None:
-        self._planner, self._options = DensityPlanner(task, law, max_density), (compensate, dt)
+        self._planner, self._options = (
+            DensityPlanner(task, law, max_density, compensate),
+            (compensate, dt),
+        )
         interval = max(dt, task.length / task.push)
         self.replanning = Replanning(self._planner, herders, interval, background=background)
         self._follow()
