@@ -71,6 +71,8 @@ class AdjointProblem:
             (narrowed, np.ascontiguousarray(lost), float(model.diffusion), spacing)
             for narrowed, lost, spacing in zip(narrowing, (loss, loss.T), grid.spacing, strict=True)
         )
+        # Stages that replace each other one by one spare the page faults of fresh memory.
+        self._kept: dict[int, Any] = {}
 
     def times(self, phases: int) -> Array:
         """At the end of each step of so many phases."""
@@ -84,14 +86,14 @@ class AdjointProblem:
         Those are masses [phase, ix, iy].
         """
         masses = np.ascontiguousarray(self.grid.masses(start))
-        stages = self._forward(masses, herders, mismatch)
+        stages, count = self._forward(masses, herders, mismatch), len(herders) * self._stages
         fields = np.ascontiguousarray(rewards.fields.swapaxes(1, 2))
-        chosen = rewards.chosen.reshape(len(stages), -1)
-        weights = rewards.weights.reshape(len(stages), -1) / masses.sum()
+        chosen = rewards.chosen.reshape(count, -1)
+        weights = rewards.weights.reshape(count, -1) / masses.sum()
         earned, by_potential, costate = 0.0, np.zeros(herders.shape), np.zeros(self.grid.shape)
-        for k in reversed(range(len(stages))):
+        for k in reversed(range(count)):
             gained, costate, gradient = _back(
-                *self._axes, *stages.pop(), fields, chosen[k], weights[k], costate
+                *self._axes, *stages[k], fields, chosen[k], weights[k], costate
             )
             earned += gained
             by_potential[k // self._stages] += gradient
@@ -101,17 +103,16 @@ class AdjointProblem:
             each[:] = _scaled(self.of_herders, each)
         return earned, by_potential * (self.dt * mismatch.strength)
 
-    def _forward(self, masses: Array, herders: Array, mismatch: Mismatch) -> list[Any]:
-        stages, strength = [], np.float64(mismatch.strength)
-        for each in herders:
+    def _forward(self, masses: Array, herders: Array, mismatch: Mismatch) -> dict[int, Any]:
+        stages, strength = self._kept, np.float64(mismatch.strength)
+        for phase, each in enumerate(herders):
             potential = of_herders = strength * self.of_herders(each)
-            for _ in range(self._stages):
+            for k in range(phase * self._stages, (phase + 1) * self._stages):
                 if self._of_targets:
                     potential = of_herders + self._of_targets(masses)
-                masses, stage = _ahead(
+                masses, stages[k] = _ahead(
                     *self._axes, potential, mismatch.drift, masses, self.dt, self._stage_steps
                 )
-                stages.append(stage)
         return stages
 
 
