@@ -12,6 +12,7 @@ import numpy as np
 import xarray as xr
 
 from continuum.numerics.arrays import Array
+from herdflow.readers.geodesy import grid_mapping
 from herdflow.runtime.errors import InputError, cause, printable
 from herdflow.scenario.loading import Scenario
 from herdflow.storage.filesystem import NOT_OFFERED, check_room
@@ -39,7 +40,25 @@ def stamped(dataset: xr.Dataset, study: str, scenario: Scenario, **attrs: Any) -
         "scenario": scenario.to_toml(),
         **{name: value for name, value in attrs.items() if value is not None},
     }
+<<<<<<< ours
     return as_ring(dataset) if scenario.domain.dimensions == 1 else dataset
+=======
+    return dataset if scenario.crs is None else _on_the_map(dataset, scenario.crs)
+
+
+def _on_the_map(dataset: xr.Dataset, crs: str) -> xr.Dataset:
+    """With its coordinate system named, also as CF has it, by which a GIS places its rasters."""
+    dataset = dataset.assign_attrs(crs=crs).copy()
+    for name, values in dataset.variables.items():
+        if name in ("x", "y", "goal_x", "goal_y"):
+            axis = str(name)[-1]
+            values.attrs |= {"standard_name": f"projection_{axis}_coordinate", "units": "m"}
+            values.attrs["axis"] = axis.upper()
+        elif {"x", "goal_x"} & set(values.dims):
+            values.attrs["grid_mapping"] = "spatial_ref"
+    mapping = xr.Variable((), 0, {"long_name": "coordinate system", **grid_mapping(crs)})
+    return dataset.assign_coords(spatial_ref=mapping) if "x" in dataset.dims else dataset
+>>>>>>> theirs
 
 
 def write(

@@ -19,7 +19,8 @@ Summary = dict[str, Any]
 
 
 def summarise(result: xr.Dataset) -> Summary:
-    return _plain(_SUMMARIES[result.study](result))
+    crs = {"crs": result.attrs["crs"]} if "crs" in result.attrs else {}
+    return _plain(_SUMMARIES[result.study](result) | crs)
 
 
 def _plain(value: Any) -> Any:
