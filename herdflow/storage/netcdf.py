@@ -40,9 +40,8 @@ def stamped(dataset: xr.Dataset, study: str, scenario: Scenario, **attrs: Any) -
         "scenario": scenario.to_toml(),
         **{name: value for name, value in attrs.items() if value is not None},
     }
-<<<<<<< ours
-    return as_ring(dataset) if scenario.domain.dimensions == 1 else dataset
-=======
+    if scenario.domain.dimensions == 1:
+        return as_ring(dataset)
     return dataset if scenario.crs is None else _on_the_map(dataset, scenario.crs)
 
 
@@ -58,7 +57,6 @@ def _on_the_map(dataset: xr.Dataset, crs: str) -> xr.Dataset:
             values.attrs["grid_mapping"] = "spatial_ref"
     mapping = xr.Variable((), 0, {"long_name": "coordinate system", **grid_mapping(crs)})
     return dataset.assign_coords(spatial_ref=mapping) if "x" in dataset.dims else dataset
->>>>>>> theirs
 
 
 def write(
