@@ -6,7 +6,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
-from continuum import Box, Grid, Region
+from continuum import Box, Grid, Region, Ring
 from herdflow.problem.coordinates import Coordinates
 from herdflow.problem.goal import plain_grid
 from herdflow.runtime.errors import warn
@@ -15,6 +15,8 @@ from herdflow.scenario.schema import MAX_CELLS, MOST_AUTO_CELLS
 
 if TYPE_CHECKING:
     from continuum import Floor
+    from continuum.numerics.arrays import Array
+    from herdflow.problem.walls import Gates
 
 _AUTO_CELLS = 64, 96, 128, 192, MOST_AUTO_CELLS
 _INVERT = ". The dark part of an image is the floor, unless it has invert = true"
@@ -28,6 +30,8 @@ class Discretisation:
 
 
 def box_of(scenario: Scenario) -> Box:
+    if scenario.domain.dimensions == 1:
+        return Ring(scenario.domain.size[0])
     if scenario.domain.boundary == "periodic":
         return Box(*scenario.domain.size)
     from herdflow.problem.walls import floor_of
@@ -68,7 +72,7 @@ def _between_walls(
     reachable = leading_to(floor, goal)
     gates = Gates(reachable, goal)
     for grid in grids:
-        gate = gates.narrow(float(grid.spacing.max()))
+        gate = _narrow_gate(gates, floor, float(grid.spacing.max()))
         if gate is None and not gates.are_lost_on(grid):
             return Discretisation(grid, reachable)
     needed = gates.cells_needed(max(grid.shape))
@@ -86,3 +90,13 @@ def _between_walls(
         raise scenario.refuse(message)
     warn(message)
     return Discretisation(grid, reachable)
+
+
+def _narrow_gate(gates: Gates, floor: Floor, spacing: float) -> Array | None:
+    """Where a gate is too narrow for such cells. None is, if "auto" would accept coarser ones.
+
+    Finer cells tell more nooks from the walls, and that must not count against them.
+    """
+    coarser = (floor.longer / n for n in _AUTO_CELLS if floor.longer / n > 1.05 * spacing)
+    gate = gates.narrow(spacing)
+    return None if gate is None or any(gates.narrow(h) is None for h in coarser) else gate
