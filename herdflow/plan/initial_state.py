@@ -12,6 +12,7 @@ from micro import lattice, sample, uniform
 from micro.robots.placing import capacity, check_start, thin_out, with_headings
 
 MAX_ROBOTS = 500
+_STEP_ASIDE = 1e-3  # of the box
 _STREAMS = "targets", "herders", "noise"
 
 
@@ -32,16 +33,26 @@ class InitialState:
         return self.problem.start(kind, self.design)
 
     def positions(self, kind: str, count: int | None = None, box: Box | None = None) -> Array:
+        """Positions that are given are thinned, if fewer are asked for."""
         start = getattr(self.problem.scenario, kind).start
         initial, count = self.problem.initial_conditions[kind], count or getattr(self, kind)
         if initial.given is not None:
-            given = initial.given  # thinned, if fewer are asked for
+            given = self._parted(initial.given) if kind == "herders" else initial.given
             return given[np.linspace(0, len(given) - 1, min(count, len(given))).round().astype(int)]
         if start == "lattice":
             return lattice(box or initial.box, count)
         if start == "desired":
             return sample(initial.grid, self.density(kind), count, self.generator(kind))
         return uniform(box or initial.box, count, self.generator(kind))
+
+    def _parted(self, herders: Array) -> Array:
+        """Herders at one point would get one velocity for ever, so all but the first step aside."""
+        box, parted = self.design.grid.box.for_herders, herders.copy()
+        first = np.unique(herders, axis=0, return_index=True)[1]
+        others = np.setdiff1d(np.arange(len(herders)), first)
+        steps = self.generator("herders").standard_normal((len(others), herders.shape[1]))
+        parted[others] = box.move(herders[others], steps, _STEP_ASIDE * box.longer)[0]
+        return parted
 
     def _for_robots(self, count: int) -> Array:
         """Between walls, a start is laid where a robot has room."""
