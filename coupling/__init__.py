@@ -4,7 +4,8 @@ from coupling.comparison import deviation, fitted_slope, smoothed
 from coupling.density_estimate import DensityEstimate, auto_bandwidth
 from coupling.hybrid import HybridSimulation
 from coupling.policy import ContinuificationPolicy
-from coupling.verification import Check, Verification, verify_frames, verify_run
+from coupling.verdicts import Check, Verification
+from coupling.verification import verify_frames, verify_run
 
 __all__ = [
     "Check",

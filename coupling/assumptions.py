@@ -1,29 +1,59 @@
 """What the bounds take for granted. Each function names the first assumption that is not met."""
 
+import math
+from numbers import Real
+
 import numpy as np
 
 from continuum.domain.grid import Grid
 from continuum.numerics.arrays import Array
 from continuum.physics.control_law import ControlLaw
 from continuum.physics.design import Design
-from continuum.physics.model import TargetModel
+from continuum.physics.model import TargetModel, flux_of, herder_rate
 
 NOISE = 1e-9
+ROUNDING = 1e-12
+"""Of the herders' density."""
 
 
-def unmet_by_herders(design: Design, law: ControlLaw | None, herders: Array) -> str | None:
-    """What keeps the herders from following the law. |u| only falls, so the start decides."""
+def unmet_by_herders(
+    design: Design, law: ControlLaw | None, herders: Array, reference: Array
+) -> str | None:
+    """What, at the start, keeps the herders' bound from applying."""
     if law is None:
         return "it needs the continuification law, and these herders stand still"
+    if law.promised_rate is None:
+        return f"it needs a promised_rate, and {type(law).__name__} gives none"
     if law.feedback:
         return "it needs a fixed reference for the herders, and feedback moves it"
     if design.phases:
         return "it needs a fixed reference for the herders, and the deadline design moves it"
-    if not _same_masses(law.grid, herders, design.herder_density):
+    if not _same_masses(law.grid, herders, reference):
         return "it needs herders that start with the design's mass, on each piece of the floor"
-    if law.saturates(herders):
+    if law.is_stock and law.saturates(herders):
         return "it needs an unsaturated law, and the speed limit binds"
     return None
+
+
+def promised_rate(law: ControlLaw) -> float | None:
+    """The law's promise, which a user may have written."""
+    rate = law.promised_rate
+    if rate is not None and not (isinstance(rate, Real) and 0 <= rate < math.inf):
+        name = type(law).__name__
+        raise ValueError(f"{name}.promised_rate must be a number from 0 up, or None, not {rate!r}")
+    return None if rate is None else float(rate)
+
+
+def binding_limit(law: ControlLaw, herders: Array, reference: Array, time: float) -> str | None:
+    """Which limit changes the herders' motion in this frame. The paper's law needs no such look."""
+    grid, flux = law.grid, flux_of(law, herders, reference)
+    free = -grid.divergence(flux)
+    noise = 1e-3 * grid.norm(free) + NOISE * law.gain * grid.norm(reference)
+    if grid.norm(herder_rate(law, herders, reference) - free) <= noise:
+        return None
+    if law.saturate(flux, herders):
+        return "it needs an unsaturated law, and the speed limit binds"
+    return f"it needs an unlimited flux, and at t = {time:.4g} that is cut to keep ρᴴ from going negative"
 
 
 def unmet_by_targets(design: Design, model: TargetModel | None, targets: Array) -> str | None:

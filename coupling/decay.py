@@ -22,12 +22,12 @@ class ErrorSeries:
     """E = ∫(eᵀ)²/ρ̄ᵀ."""
 
 
-def frame_errors(design: Design, herders: Array, targets: Array) -> tuple[float, float, float]:
-    """‖eᴴ‖, ‖eᵀ‖ and E."""
+def frame_errors(design: Design, misplaced: Array, targets: Array) -> tuple[float, float, float]:
+    """‖eᴴ‖, ‖eᵀ‖ and E, from eᴴ and ρᵀ."""
     grid, error = design.grid, targets - design.target_density
     with np.errstate(all="ignore"):
         weighted = grid.integrate(np.where(error == 0, 0, error**2 / design.target_density))
-        return grid.for_herders.norm(herders - design.herder_density), grid.norm(error), weighted
+        return grid.for_herders.norm(misplaced), grid.norm(error), weighted
 
 
 def largest_weighted_error(design: Design) -> float:

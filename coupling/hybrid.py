@@ -19,6 +19,11 @@ _HERDER_STEPS = 10
 
 class _AgainstDensity(Policy):
     def __init__(self, policy: ContinuificationPolicy) -> None:
+        if not hasattr(policy, "against_density"):
+            raise TypeError(
+                f"{type(policy).__name__} looks at single targets, and here they are a density; "
+                "give it a method against_density, or use agents"
+            )
         self._policy = policy
 
     def velocities(self, herders: Array, targets: Array, time: float) -> Array:
@@ -38,6 +43,9 @@ class HybridSimulation(FixedStepSimulation):
             to 1.
         targets: ρᵀ at the start, [ix, iy].
         dt: The herders' step, a time.
+
+    Raises:
+        TypeError: If the policy has no `against_density`.
 
     Example:
         >>> import numpy as np

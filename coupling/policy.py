@@ -1,24 +1,31 @@
 """The control law for agents: estimate the density, solve for the flux, sample the velocity."""
 
+from typing import Any
+
 import numpy as np
 
 from continuum.numerics.arrays import Array
-from continuum.physics.control_law import ControlLaw
-from coupling.steering import PeriodicSteering, Steering, WalledSteering
+from continuum.physics.control_law import ControlLaw, has_own_reference, overridden
+from continuum.physics.model import reference_of
+from coupling.steering import Steering
+from coupling.tuned_steering import PeriodicSteering, WalledSteering
 from micro.loops.points import as_points
-from micro.policies.policy import Policy
+from micro.policies.policy import CompiledPolicy, Policy
 
 
 class ContinuificationPolicy(Policy):
     """uᵢ = w(Hᵢ)/ρ̂ᴴ(Hᵢ), with ρ̂ᴴ the Gaussian estimate at the law's bandwidth and w its flux.
 
     Args:
-        law: The control law for densities.
+        law: The control law for densities: the paper's, or a subclass.
         compensate: Whether to smooth the reference by the same Gaussian. Without that the loop
             drives the estimate to the reference, so the herders themselves overshoot it, however
             many they are.
         dt: The herders' step, a time. One far from all others sees a tiny density and a huge
             velocity. Given `dt`, none is sent farther than one bandwidth in a step.
+
+    Raises:
+        TypeError: If the law has a speed limit of its own making, which agents cannot follow.
 
     Example:
         >>> import numpy as np
@@ -36,10 +43,15 @@ class ContinuificationPolicy(Policy):
     def __init__(self, law: ControlLaw, compensate: bool = True, dt: float | None = None) -> None:
         self.law, self.compensate = law, compensate
         self.max_speed = min(law.bandwidth / dt if dt else np.inf, law.max_speed or np.inf)
-        side = PeriodicSteering if law.grid.box.periodic else WalledSteering
-        self._steering: Steering = side(law, compensate)
-        self.mesh = self._steering.mesh
-        self._last: tuple[int | None, Array] | None = None
+        if own := overridden(law) & {"saturate", "is_limited"}:
+            raise TypeError(
+                f"{type(law).__name__} overrides {min(own)}, which only densities heed; put that "
+                "limit into its flux"
+            )
+        tuned = PeriodicSteering if law.grid.box.periodic else WalledSteering
+        self._steering = (tuned if law.is_stock else Steering)(law, compensate, self.max_speed)
+        self.mesh, self._has_own_reference = self._steering.mesh, has_own_reference(law)
+        self._stage: tuple[Any, Array | None, CompiledPolicy | None] = None, None, None
 
     def velocities(self, herders: Array, targets: Array, time: float = 0.0) -> Array:
         """The herders' velocities, among targets that are agents.
@@ -55,13 +67,29 @@ class ContinuificationPolicy(Policy):
         Raises:
             ValueError: If the law has feedback and there are no targets.
         """
-        phase, steering = self.law.design.phase_at(time), self._steering
-        if phase is not None or not self.law.feedback:
-            return steering.steer(as_points(herders), self._prepared_for(phase), self.max_speed)
-        if not len(targets):
+        herders, steering = as_points(herders), self._steering
+        prepared, form = self._stage_at(time, len(herders))
+        if prepared is not None:
+            return steering.velocities(herders, prepared)
+        if self.law.feedback and not len(targets):
             raise ValueError("feedback needs the targets' positions")
-        prepared = steering.prepare(self.law.project(steering.with_feedback(as_points(targets))))
-        return steering.steer(as_points(herders), prepared, self.max_speed)
+        if form:
+            return form.function(form.tables, herders, as_points(targets), float(time))
+        reference = steering.reference(as_points(targets), time)
+        return steering.velocities(herders, steering.prepare(reference))
+
+    def compiled_form(self, herders: Array, targets: Array, time: float) -> CompiledPolicy | None:
+        """The paper's law on a small periodic mesh, as compiled code.
+
+        Args:
+            herders: Their positions, (n, 2).
+            targets: The targets' positions, (m, 2).
+            time: Since the start of the run.
+
+        Returns:
+            The form that serves until the next phase, or None.
+        """
+        return self._stage_at(time, len(herders))[1] if len(targets) else None
 
     def against_density(self, herders: Array, target_density: Array, time: float = 0.0) -> Array:
         """The herders' velocities, among targets that are a density.
@@ -74,12 +102,21 @@ class ContinuificationPolicy(Policy):
         Returns:
             uᵢ, (n, 2), in length/time.
         """
-        if self.law.design.phase_at(time) is not None or not self.law.feedback:
-            return self.velocities(herders, target_density, time)
-        prepared = self._steering.prepare(self.law.reference(target_density, time))
-        return self._steering.steer(as_points(herders), prepared, self.max_speed)
+        herders, steering = as_points(herders), self._steering
+        if self._stage_at(time, len(herders))[0] is not None:
+            return self.velocities(herders, herders[:0], time)
+        reference = reference_of(self.law, target_density, time)
+        return steering.velocities(herders, steering.prepare(reference))
 
-    def _prepared_for(self, phase: int | None) -> Array:
-        if self._last is None or self._last[0] != phase:
-            self._last = phase, self._steering.prepare(self.law.design.herders_in(phase))
-        return self._last[1]
+    def _stage_at(self, time: float, herders: int) -> tuple[Array | None, CompiledPolicy | None]:
+        """The prepared reference, unless it follows the targets, and any compiled form."""
+        design, steering = self.law.design, self._steering
+        phase = design.phase_at(time)
+        if self._stage[0] != (phase, herders):
+            follows = self._has_own_reference or (self.law.feedback and phase is None)
+            prepared = None if follows else steering.prepare(design.herders_in(phase))
+            form = steering.compiled_form(herders, prepared)
+            # `phase_at` rounds up, so the last moment of a phase is left to `velocities`.
+            until = design.next_change(time) * (1 - 1e-8)
+            self._stage = (phase, herders), prepared, form and form._replace(until=until)
+        return self._stage[1:]

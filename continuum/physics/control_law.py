@@ -3,21 +3,27 @@
 import math
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from continuum.domain.grid import Grid, Operator
 from continuum.numerics.arrays import Array
-from continuum.numerics.compiling import compiled
 from continuum.numerics.fourier import gaussian_symbol, reciprocal
 from continuum.physics.design import Design
+from continuum.physics.limiters import Flux, nearest_density, within_speed
 
 _ARRIVED = 1e-5  # of the herders' mass: the last to be out of place is not held to a speed limit
+_SYMBOLS = {"potential_symbol": {"flux"}, "correction_symbol": {"correction", "reference"}}
+_METHODS = {"flux", "reference", "correction", "project", "saturate", "is_limited", *_SYMBOLS}
 
 
 @dataclass(frozen=True, eq=False)
 class ControlLaw:
     """Drives herders to a design, so that their error decays as exp(−K_H t).
+
+    For a law of your own, override `flux`, `reference` or both. It then drives densities, agents
+    and robots alike. Set `promised_rate` to have a rate of yours verified.
 
     Args:
         design: Where herders should stand, ρ̄ᴴ, and the targets ρ̄ᵀ that they hold there.
@@ -29,6 +35,7 @@ class ControlLaw:
 
     Raises:
         ValueError: If a number is out of its range.
+        TypeError: If a subclass overrides a Fourier symbol, and not the method that it stands for.
 
     Example:
         >>> import numpy as np
@@ -48,11 +55,38 @@ class ControlLaw:
     bandwidth: float = 0.4
     max_speed: float | None = None
 
+    def __init_subclass__(cls, **options: Any) -> None:
+        """A class that changes the law does not inherit its parent's promise."""
+        super().__init_subclass__(**options)
+        owners = (vars(parent) for parent in cls.__mro__)
+        nearest = next(own for own in owners if own.keys() & {*_METHODS, "promised_rate"})
+        if "promised_rate" not in nearest:
+            cls.promised_rate = None  # type: ignore[assignment,method-assign]
+
     def __post_init__(self) -> None:
         if not (self.gain > 0 and self.bandwidth > 0 and self.feedback >= 0):
             raise ValueError("gain and bandwidth must be positive, and feedback not negative")
         if self.max_speed is not None and not self.max_speed > 0:
             raise ValueError(f"max_speed must be positive, not {self.max_speed}")
+        for symbol, methods in _SYMBOLS.items():
+            if symbol in overridden(self) and not methods & overridden(self):
+                raise TypeError(
+                    f"{type(self).__name__} overrides {symbol}, which no solver would heed; "
+                    f"override {min(methods)}"
+                )
+
+    @property
+    def promised_rate(self) -> float | None:
+        """K in ‖eᴴ(t)‖ ≤ ‖eᴴ(0)‖ exp(−K t), with eᴴ = reference − ρᴴ. Here it is the gain.
+
+        It is None in a subclass that changes the law, unless that gives a number or a property.
+        """
+        return self.gain
+
+    @cached_property
+    def is_stock(self) -> bool:
+        """Whether this is the paper's law, with no method overridden."""
+        return not overridden(self)
 
     @property
     def grid(self) -> Grid:
@@ -107,7 +141,7 @@ class ControlLaw:
         Returns:
             A density [ix, iy].
         """
-        first, *others = (_project(field, weights, total) for weights, total in self._pieces)
+        first, *others = (nearest_density(field, *piece) for piece in self.pieces)
         return sum(others, first)
 
     @cached_property
@@ -115,7 +149,8 @@ class ControlLaw:
         return self.design.grid.smoothing(self.bandwidth, signs=self.design.kernel)
 
     @cached_property
-    def _pieces(self) -> list[tuple[Array, float]]:
+    def pieces(self) -> list[tuple[Array, float]]:
+        """For each piece of the floor, its share of each cell and the weighted sum of ρ̄ᴴ."""
         herders = self.design.herder_density
         weights = [self.grid.share * piece for piece in self.grid.pieces(herders)]
         return [(each, float((each * herders).sum())) for each in weights]
@@ -135,7 +170,7 @@ class ControlLaw:
     def _poisson(self) -> Operator:
         return self.grid.poisson(self.gain)
 
-    def flux(self, herder_density: Array, reference: Array) -> tuple[Array, Array]:
+    def flux(self, herder_density: Array, reference: Array) -> Flux:
         """The flux w = ρᴴu = ∇φ, with −∇²φ = K_H (reference − ρᴴ), before any speed limit.
 
         Args:
@@ -173,7 +208,7 @@ class ControlLaw:
         """
         return bool(self.max_speed and abs(reference - herders).sum() > _ARRIVED * reference.sum())
 
-    def saturate(self, flux: tuple[Array, Array], herders: Array) -> tuple[Array, Array] | None:
+    def saturate(self, flux: Flux, herders: Array) -> Flux | None:
         """Cut the speed `|w|/ρᴴ` to `max_speed`.
 
         Args:
@@ -185,7 +220,7 @@ class ControlLaw:
         """
         if self.max_speed is None:
             return None
-        along_x, along_y, binds = _limit_speed(*flux, self._speeds * herders)
+        along_x, along_y, binds = within_speed(*flux, self._speeds * herders)
         return (along_x, along_y) if binds else None
 
     @cached_property
@@ -194,45 +229,13 @@ class ControlLaw:
         return (self.max_speed or math.inf) * np.maximum(self.grid.share, 0.25)
 
 
-@compiled
-def _limit_speed(along_x: Array, along_y: Array, most: Array) -> tuple[Array, Array, bool]:
-    """Each face's flux, scaled until the vector there is within the `most` of the cell upwind."""
-    nx, ny = most.shape
-    out_x, out_y, binds = along_x.copy(), along_y.copy(), False
-    for i in range(nx):
-        left, right = i - 1, (i + 1) % nx
-        for j in range(ny):
-            below, above = j - 1, j + 1 if j + 1 < ny else 0
-            x, y = along_x[i, j], along_y[i, j]
-            y_at_x = (y + along_y[i, below] + along_y[right, j] + along_y[right, below]) / 4
-            x_at_y = (x + along_x[left, j] + along_x[i, above] + along_x[left, above]) / 4
-            limit = max(most[i, j] if x > 0 else most[right, j], 0.0)
-            if x and x * x + y_at_x * y_at_x > limit * limit:
-                out_x[i, j], binds = x * limit / math.sqrt(x * x + y_at_x * y_at_x), True
-            limit = max(most[i, j] if y > 0 else most[i, above], 0.0)
-            if y and y * y + x_at_y * x_at_y > limit * limit:
-                out_y[i, j], binds = y * limit / math.sqrt(y * y + x_at_y * x_at_y), True
-    return out_x, out_y, binds
+def overridden(law: ControlLaw) -> set[str]:
+    """The methods in which a law departs from the paper's."""
+    owners = law, *type(law).__mro__
+    own = (vars(owner).keys() for owner in owners if owner not in ControlLaw.__mro__)
+    return _METHODS & set().union(*own)
 
 
-@compiled
-def _project(field: Array, weights: Array, total: float) -> Array:
-    """The nearest non-negative field with the given weighted sum, by Michelot's iteration."""
-    nx, ny = field.shape
-    level, kept, areas, sums = -np.inf, np.inf, np.empty(ny), np.empty(ny)
-    while True:
-        areas[:], sums[:] = 0.0, 0.0
-        for i in range(nx):
-            for j in range(ny):
-                weight = weights[i, j] if field[i, j] > level else 0.0
-                areas[j] += weight
-                sums[j] += weight * field[i, j]
-        area = areas.sum()
-        if area >= kept or area == 0:
-            break
-        level, kept = (sums.sum() - total) / area, area
-    out = np.empty((nx, ny))
-    for i in range(nx):
-        for j in range(ny):
-            out[i, j] = max(field[i, j] - level, 0.0) if weights[i, j] > 0 else 0.0
-    return out
+def has_own_reference(law: ControlLaw) -> bool:
+    """Whether the reference may follow the targets and the time, in ways that we do not know."""
+    return "reference" in overridden(law)

@@ -11,6 +11,10 @@ from continuum.physics.control_law import ControlLaw
 from continuum.physics.design import Design
 from continuum.physics.fluxes import Transport
 from continuum.physics.kernels import Kernel
+from continuum.physics.limiters import Flux, within_supply
+
+INSTANT = 0.01
+"""Of 1/gain: a cell that would empty in so short a time counts as empty."""
 
 
 @dataclass(frozen=True)
@@ -97,8 +101,48 @@ class DensityModel:
 
     def rates(self, herders: Array, targets: Array, time: float = 0.0) -> tuple[Array, Array]:
         """∂ρᴴ/∂t and ∂ρᵀ/∂t."""
-        herder_rate = np.zeros(self.grid.shape)
+        moving = np.zeros(self.grid.shape)
         if self.law is not None:
-            flux = self.law.flux(herders, self.law.reference(targets, time))
-            herder_rate -= self.law.grid.divergence(self.law.saturate(flux, herders) or flux)
-        return herder_rate, self.transport(herders, targets).rate(targets)
+            moving = herder_rate(self.law, herders, reference_of(self.law, targets, time))
+        return moving, self.transport(herders, targets).rate(targets)
+
+
+def herder_rate(
+    law: ControlLaw, herders: Array, reference: Array, dt: float | None = None
+) -> Array:
+    """−∇·w, with w cut to the top speed, and so that no cell falls below zero within `dt`."""
+    flux = flux_of(law, herders, reference)
+    flux = law.saturate(flux, herders) or flux
+    rate, dt = -law.grid.divergence(flux), dt or INSTANT / law.gain
+    if law.is_stock or (herders + dt * rate).min() >= 0:
+        return rate
+    return -law.grid.divergence(within_supply(law.grid, flux, herders, dt))
+
+
+def flux_of(law: ControlLaw, herders: Array, reference: Array) -> Flux:
+    """The law's flux. One of the user's is checked, and is zero at walls."""
+    if law.is_stock:
+        return law.flux(herders, reference)
+    flux = law.flux(herders.copy(), reference.copy())
+    if not hasattr(flux, "__len__") or len(flux) != 2:
+        raise ValueError(f"{type(law).__name__}.flux must return two fields, along x and along y")
+    open_x, open_y = law.grid.open_faces
+    return _checked(law, "flux", flux[0], open_x), _checked(law, "flux", flux[1], open_y)
+
+
+def reference_of(law: ControlLaw, targets: Array, time: float) -> Array:
+    """The law's reference. One of the user's is checked, and is zero in walls."""
+    if law.is_stock:
+        return law.reference(targets, time)
+    return _checked(law, "reference", law.reference(targets.copy(), time), law.grid.share > 0)
+
+
+def _checked(law: ControlLaw, method: str, field: Array, is_open: Array) -> Array:
+    name = f"{type(law).__name__}.{method}"
+    if np.shape(field) != is_open.shape:
+        found = "None" if field is None else f"the shape {np.shape(field)}"
+        raise ValueError(f"{name} gave {found}, and a field on its grid has {is_open.shape}")
+    field = np.where(is_open, field, 0.0)
+    if np.iscomplexobj(field) or not np.isfinite(field).all():
+        raise ValueError(f"{name} gave values that are not real and finite")
+    return np.ascontiguousarray(field, float)

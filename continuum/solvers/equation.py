@@ -9,7 +9,7 @@ import numpy as np
 from pde import CartesianGrid, FieldCollection, PDEBase, ScalarField
 
 from continuum.numerics.arrays import Array
-from continuum.physics.control_law import ControlLaw
+from continuum.physics.control_law import ControlLaw, has_own_reference
 from continuum.physics.design import Design
 from continuum.physics.model import DensityModel, TargetModel
 
@@ -46,7 +46,7 @@ class ShepherdingPDE(PDEBase):
     ) -> None:
         super().__init__()
         self.design = design
-        self.explicit_time_dependence = design.phases is not None
+        self.explicit_time_dependence = bool(design.phases or (law and has_own_reference(law)))
         targets = targets or TargetModel.of(design)
         self.model = DensityModel(design.grid, targets, law)
         box = design.grid.box

@@ -1,15 +1,25 @@
-"""∂ρᴴ/∂t = −∇·w over one step, toward a fixed reference."""
+"""∂ρᴴ/∂t = −∇·w over one step: exactly for the paper's law, and adaptively for any other."""
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 
 from continuum.numerics.arrays import Array
 from continuum.physics.control_law import ControlLaw
+from continuum.physics.model import herder_rate
+from continuum.simulation import SimulationError
+
+_TOLERANCE = 1e-3  # of a step's change
+_ROUNDING = 1e-13  # of the density
+_SHORTEST = 1e-6  # of 1/gain: such a step crosses a jump in the law, whatever its error
+_MOST_JUMPS = 200
 
 
-def flow(law: ControlLaw, herders: Array, reference: Array, dt: float) -> tuple[Array, Array]:
-    """The herders after `dt`, and their mean over it.
+def exponential_flow(
+    law: ControlLaw, herders: Array, reference: Array, dt: float
+) -> tuple[Array, Array]:
+    """The herders after `dt` under the paper's law, and their mean over that time.
 
     It takes the weights of an exponential integrator, so the gain does not limit the step. A speed
     limit does, while it binds: no cell may empty in one.
@@ -28,3 +38,43 @@ def flow(law: ControlLaw, herders: Array, reference: Array, dt: float) -> tuple[
         integral += span * (herders - mean_weight * outflow)
         herders, left = herders - weight * outflow, left - span
     return herders, integral / dt
+
+
+def adaptive_flow(
+    law: ControlLaw,
+    herders: Array,
+    reference: Array | Callable[[float], Array],
+    dt: float,
+    time: float,
+) -> tuple[Array, Array]:
+    """The same under any law, toward a reference that may be a function of the time.
+
+    The steps are Shu and Osher's, of third order. Each is an average of Euler steps, which the
+    limiter keeps positive. Its difference from Heun's step estimates the error.
+    """
+
+    def euler(density: Array, at: float) -> Array:
+        wanted = reference(time + at) if callable(reference) else reference
+        moved = density + span * herder_rate(law, density, wanted, span)
+        return moved if moved.min() >= 0 else law.grid.rescaled(moved.clip(0), density)
+
+    norm, shortest = np.linalg.norm, _SHORTEST / law.gain
+    floor, integral = _ROUNDING * norm(herders), np.zeros(herders.shape)
+    left, span, jumps = dt, 0.1 / law.gain, 0
+    while left > 0:
+        span, start = left / math.ceil(left / max(span, shortest)), dt - left
+        first = euler(herders, start)
+        if not callable(reference) and norm(first - herders) <= 10 * floor * span * law.gain:
+            break  # they rest, and will go on resting
+        second = euler(first, start + span)
+        middle = (3 * herders + second) / 4
+        end = (herders + 2 * euler(middle, start + span / 2)) / 3
+        error = norm(end - (herders + second) / 2) / (_TOLERANCE * norm(end - herders) + floor)
+        if error <= 1 or span <= shortest:
+            integral += span / 6 * (herders + first + 4 * middle)
+            herders, left, jumps = end, left - span, jumps + (error > 1)
+        if jumps > _MOST_JUMPS:
+            cause = "changes too fast to follow; smooth any jump in its flux, or raise the gain"
+            raise SimulationError(time + start, f"{type(law).__name__} {cause}")
+        span *= min(max(0.85 / math.sqrt(error + 1e-9), 0.1), 3.0)
+    return herders, herders if left == dt else (integral + left * herders) / dt

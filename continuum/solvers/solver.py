@@ -1,14 +1,16 @@
 """Our solver behind py-pde's solver protocol, and the continuum level that runs on it."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
 from pde import FieldCollection
+from pde.solvers import RungeKuttaSolver
 from pde.solvers.base import SolverBase
 
-from continuum.simulation import Arrays, Simulation
+from continuum.numerics.arrays import Array
+from continuum.simulation import Arrays, Simulation, SimulationError
 from continuum.solvers.equation import RATES, ShepherdingPDE, densities_of, overrides
 from continuum.solvers.integrator import Integrator
 from continuum.solvers.stepper import Stepper
@@ -106,13 +108,15 @@ class FastSolver(SolverBase):
         return stepper
 
 
+def own_terms(equation: ShepherdingPDE) -> list[str]:
+    """What a subclass adds to the model, by name."""
+    return [name for name in _UNHEEDED if overrides(equation, name)] + ["noise"] * equation.is_sde
+
+
 def _check_equation(equation: ShepherdingPDE) -> None:
     if not isinstance(equation, ShepherdingPDE):
         raise TypeError("FastSolver solves only a ShepherdingPDE")
-    own = [name for name in _UNHEEDED if overrides(equation, name)]
-    if equation.is_sde:
-        own.append("noise")
-    if own:
+    if own := own_terms(equation):
         raise TypeError(
             f"{type(equation).__name__} has its own {' and '.join(own)}, which FastSolver and "
             "ContinuumSimulation would ignore; use one of py-pde's solvers, as in "
@@ -181,3 +185,27 @@ class ContinuumSimulation(Simulation):
         """
         self._fields = state["herder_density"].copy(), state["target_density"].copy()
         self.time, self.solver.integrator.next_step = state["clock"].tolist()
+
+
+def by_fast_solver(
+    equation: ShepherdingPDE, state: FieldCollection, times: Array
+) -> Iterator[tuple[Array, Array]]:
+    """(ρᴴ, ρᵀ) at each time."""
+    for frame in map(ContinuumSimulation(equation, state).frame, times):
+        yield frame["herder_density"], frame["target_density"]
+
+
+def by_runge_kutta(
+    equation: ShepherdingPDE, state: FieldCollection, times: Array
+) -> Iterator[tuple[Array, Array]]:
+    """The same for an equation with terms of its own, to nearly the last digit."""
+    if equation.is_sde:
+        raise ValueError(f"{type(equation).__name__} has noise, under which no error decays")
+    solver = RungeKuttaSolver(equation, adaptive=True, tolerance=1e-12 * abs(state.data).max())
+    advance, time = solver.make_stepper(state, times[1]), times[0]
+    for until in times:
+        try:
+            time = advance(state, time, until) if until > time else time
+        except RuntimeError as error:
+            raise SimulationError(time, str(error)) from error
+        yield densities_of(state)
