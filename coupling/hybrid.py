@@ -29,6 +29,12 @@ class _AgainstDensity(Policy):
     def velocities(self, herders: Array, targets: Array, time: float) -> Array:
         return self._policy.against_density(herders, targets, time)
 
+    def get_state(self) -> Arrays:
+        return self._policy.get_state()
+
+    def set_state(self, state: Arrays) -> None:
+        self._policy.set_state(state)
+
 
 class HybridSimulation(FixedStepSimulation):
     """dHᵢ/dt = uᵢ and ∂ρᵀ/∂t + ∇·(ρᵀ α Σⱼ f(x − Hⱼ)) = D∇²ρᵀ, from one herder up.

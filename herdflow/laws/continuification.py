@@ -21,9 +21,14 @@ class Continuification(Law):
 
     def policy(self, problem: ControlProblem) -> Policy:
         from coupling import ContinuificationPolicy
+        from coupling.planning import ReplannedPolicy
 
         law = self.for_densities(problem.keys, problem.design, problem.bandwidth)
-        return ContinuificationPolicy(law, problem.keys.control.compensate, problem.dt)
+        compensate = problem.keys.control.compensate
+        if not problem.keys.control.replan:
+            return ContinuificationPolicy(law, compensate, problem.dt)
+        options = compensate, problem.max_density, problem.live
+        return ReplannedPolicy(problem.task, law, problem.herders, problem.dt, *options)
 
     def for_densities(self, keys: Keys, design: Design, bandwidth: float) -> ControlLaw:
         from continuum import ControlLaw
