@@ -7,11 +7,12 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from herdflow.figures import canvas, curves
+from herdflow.figures import canvas, curves, ring
 from herdflow.figures.palette import HERDER, TARGET
 from herdflow.figures.scene import Scene, floor_plan
 from herdflow.figures.sheet import Sheet, legend_below
 from herdflow.figures.sizes import columns_for, map_size
+from herdflow.storage.ring import is_ring
 
 _CHECKS = {
     "herders": ("Theorem 1", r"$\Vert e^H\Vert$", HERDER),
@@ -49,7 +50,7 @@ def verify_figure(result: xr.Dataset) -> Figure:
 
 def compare_figure(result: xr.Dataset) -> Figure:
     seeds = canvas.counted(result.seed.size, "seed")
-    scene, sheet = Scene(result), Sheet(result, f"agents against the continuum, {seeds}")
+    sheet = Sheet(result, f"agents against the continuum, {seeds}")
     held, errors, herders = sheet.block([_CURVES] * 3, 3)
     start = result.time <= 10 / result.attrs.get("gain", 1e-300)
     for k, agents in enumerate(result.agents.values):
@@ -71,6 +72,10 @@ def compare_figure(result: xr.Dataset) -> Figure:
     _error_panel(errors, result)
     for axes in (held, errors, herders):
         legend_below(axes)
+    if is_ring(result):
+        ring.comparison_panels(sheet, result)
+        return sheet.finish()
+    scene = Scene(result)
     _density_panels(sheet, scene)
     return sheet.finish(scene.key())
 

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from continuum import Box, Design, Grid
+from continuum import Box, Design, Grid, Ring
 from continuum.physics.design import Phases
 from coupling import Verification, verify_frames, verify_run
 from herdflow.plan.plan import Plan
@@ -17,6 +17,7 @@ from herdflow.runtime.errors import InputError
 from herdflow.runtime.progress import Report
 from herdflow.scenario.loading import Scenario, from_text
 from herdflow.storage.netcdf import stamped, variable
+from herdflow.storage.ring import is_ring
 from herdflow.studies.backdrops import with_ground, with_ground_of
 
 CHECKS = "herders", "kff", "sharp"
@@ -58,7 +59,7 @@ def verify_stored(result: xr.Dataset, name: str, own: UserObjects) -> xr.Dataset
     grid, pushes = _grid(result, scenario), Kernels(scenario, int(attrs["herders"]), own.kernel)
 
     def field(name: str, **where: int) -> Any:
-        return np.ascontiguousarray(result[name].isel(where).transpose("x", "y").values)
+        return np.ascontiguousarray(np.c_[result[name].isel(where).transpose("x", ...).values])
 
     herders, targets = (field(f"desired_{name}") for name in _DENSITIES)
     time = result.time.values
@@ -92,6 +93,8 @@ def verify_stored(result: xr.Dataset, name: str, own: UserObjects) -> xr.Dataset
 
 
 def _grid(result: xr.Dataset, scenario: Scenario) -> Grid:
+    if is_ring(result):
+        return Grid(Ring(result.box), (result.sizes["x"], 1))
     box, cells = Box(*result.attrs["box"].tolist()), scenario.run.cells
     if "wall_x" in result:
         from continuum import Floor
