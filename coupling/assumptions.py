@@ -53,7 +53,7 @@ def binding_limit(law: ControlLaw, herders: Array, reference: Array, time: float
         return None
     if law.saturate(flux, herders):
         return "it needs an unsaturated law, and the speed limit binds"
-    return f"it needs an unlimited flux, and at t = {time:.4g} that is cut to keep ρᴴ from going negative"
+    return f"it needs an unlimited flux, and at t = {time:.4g} it is cut lest ρᴴ go negative"
 
 
 def unmet_by_targets(design: Design, model: TargetModel | None, targets: Array) -> str | None:

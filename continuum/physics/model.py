@@ -13,8 +13,7 @@ from continuum.physics.fluxes import Transport
 from continuum.physics.kernels import Kernel
 from continuum.physics.limiters import Flux, within_supply
 
-INSTANT = 0.01
-"""Of 1/gain: a cell that would empty in so short a time counts as empty."""
+_INSTANT = 0.01  # of 1/gain: a cell that would empty in so short a time counts as empty
 
 
 @dataclass(frozen=True)
@@ -107,16 +106,13 @@ class DensityModel:
         return moving, self.transport(herders, targets).rate(targets)
 
 
-def herder_rate(
-    law: ControlLaw, herders: Array, reference: Array, dt: float | None = None
-) -> Array:
-    """−∇·w, with w cut to the top speed, and so that no cell falls below zero within `dt`."""
+def herder_rate(law: ControlLaw, herders: Array, reference: Array) -> Array:
+    """−∇·w, with w cut to the top speed and to what there is. The paper's law empties no cell."""
     flux = flux_of(law, herders, reference)
     flux = law.saturate(flux, herders) or flux
-    rate, dt = -law.grid.divergence(flux), dt or INSTANT / law.gain
-    if law.is_stock or (herders + dt * rate).min() >= 0:
-        return rate
-    return -law.grid.divergence(within_supply(law.grid, flux, herders, dt))
+    if not law.is_stock:
+        flux = within_supply(law.grid, flux, herders, _INSTANT / law.gain)
+    return -law.grid.divergence(flux)
 
 
 def flux_of(law: ControlLaw, herders: Array, reference: Array) -> Flux:

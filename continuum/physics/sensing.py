@@ -8,7 +8,7 @@ import numpy as np
 from scipy.special import j0
 
 from continuum.numerics.arrays import Array
-from continuum.numerics.fourier import Convolution, difference_laplacian
+from continuum.numerics.fourier import Convolution
 from continuum.physics.control_law import ControlLaw
 from continuum.physics.limiters import Flux
 
@@ -61,9 +61,15 @@ class SensingLaw(ControlLaw):
         return self.gain * float(self._seen[self.grid.wave_numbers > 0].min())
 
     @cached_property
-    def _potential(self) -> Convolution:
-        poisson = self.potential_symbol(difference_laplacian(self.grid))
-        return Convolution(self.grid, self._seen * poisson)
+    def _potentials(self) -> Convolution:
+        """φ for each axis, sharpened by what the two differences of ∇·∇φ along it lose.
+
+        Dividing by the grid's own Laplacian instead would give φ a tail beyond R.
+        """
+        grid = self.grid
+        potential = self._seen * self.potential_symbol(grid.wave_numbers**2)
+        cycles = (q * h / (2 * np.pi) for q, h in zip(grid.wave_vectors, grid.spacing, strict=True))
+        return Convolution(grid, np.stack([potential / np.sinc(each) ** 2 for each in cycles]))
 
     def flux(self, herder_density: Array, reference: Array) -> Flux:
         """The field of the error that lies within R of each face.
@@ -75,7 +81,8 @@ class SensingLaw(ControlLaw):
         Returns:
             w across each cell's upper face along x, and along y.
         """
-        return self.grid.gradient(self._potential(reference - herder_density))
+        for_x, for_y = self._potentials(reference - herder_density)
+        return self.grid.gradient(for_x)[0], self.grid.gradient(for_y)[1]
 
     def project(self, field: Array) -> Array:
         """Drop what feedback makes negative. To restore the mass, one would have to see it all.

@@ -5,12 +5,14 @@ from collections.abc import Callable
 
 import numpy as np
 
+from continuum.domain.grid import Grid
 from continuum.numerics.arrays import Array
 from continuum.physics.control_law import ControlLaw
-from continuum.physics.model import herder_rate
+from continuum.physics.limiters import within_supply
+from continuum.physics.model import flux_of
 from continuum.simulation import SimulationError
 
-_TOLERANCE = 1e-3  # of a step's change
+_TOLERANCE = 4e-3  # of a step's change
 _ROUNDING = 1e-13  # of the density
 _SHORTEST = 1e-6  # of 1/gain: such a step crosses a jump in the law, whatever its error
 _MOST_JUMPS = 200
@@ -49,32 +51,44 @@ def adaptive_flow(
 ) -> tuple[Array, Array]:
     """The same under any law, toward a reference that may be a function of the time.
 
-    The steps are Shu and Osher's, of third order. Each is an average of Euler steps, which the
-    limiter keeps positive. Its difference from Heun's step estimates the error.
+    The steps are Shu and Osher's, of third order, and Heun's estimates their error. Every stage
+    goes from the step's start by a mean of fluxes, so that a limit on that keeps it positive.
     """
+    grid, norm, shortest = law.grid, np.linalg.norm, _SHORTEST / law.gain
 
-    def euler(density: Array, at: float) -> Array:
-        wanted = reference(time + at) if callable(reference) else reference
-        moved = density + span * herder_rate(law, density, wanted, span)
-        return moved if moved.min() >= 0 else law.grid.rescaled(moved.clip(0), density)
+    def flux_at(density: Array, elapsed: float) -> Array:
+        wanted = reference(time + elapsed) if callable(reference) else reference
+        flux = flux_of(law, density, wanted)
+        return np.array(law.saturate(flux, density) or flux)
 
-    norm, shortest = np.linalg.norm, _SHORTEST / law.gain
     floor, integral = _ROUNDING * norm(herders), np.zeros(herders.shape)
     left, span, jumps = dt, 0.1 / law.gain, 0
     while left > 0:
-        span, start = left / math.ceil(left / max(span, shortest)), dt - left
-        first = euler(herders, start)
-        if not callable(reference) and norm(first - herders) <= 10 * floor * span * law.gain:
+        span, elapsed = left / math.ceil(left / max(span, shortest)), dt - left
+        at_start = flux_at(herders, elapsed)
+        euler = _moved(grid, herders, at_start, span)
+        if not callable(reference) and norm(euler - herders) <= 10 * floor * span * law.gain:
             break  # they rest, and will go on resting
-        second = euler(first, start + span)
-        middle = (3 * herders + second) / 4
-        end = (herders + 2 * euler(middle, start + span / 2)) / 3
-        error = norm(end - (herders + second) / 2) / (_TOLERANCE * norm(end - herders) + floor)
-        if error <= 1 or span <= shortest:
-            integral += span / 6 * (herders + first + 4 * middle)
-            herders, left, jumps = end, left - span, jumps + (error > 1)
+        at_ends = (at_start + flux_at(euler, elapsed + span)) / 2
+        middle = _moved(grid, herders, at_ends, span / 2)
+        mean = (at_ends + 2 * flux_at(middle, elapsed + span / 2)) / 3
+        end = _moved(grid, herders, mean, span)
+        error = span * float(norm(grid.divergence(tuple(mean - at_ends))))
+        ratio = error / float(_TOLERANCE * norm(end - herders) + floor)
+        if ratio <= 1 or span <= shortest:
+            integral += span / 6 * (herders + euler + 4 * middle)
+            herders, left, jumps = end, left - span, jumps + (ratio > 1)
         if jumps > _MOST_JUMPS:
             cause = "changes too fast to follow; smooth any jump in its flux, or raise the gain"
-            raise SimulationError(time + start, f"{type(law).__name__} {cause}")
-        span *= min(max(0.85 / math.sqrt(error + 1e-9), 0.1), 3.0)
+            raise SimulationError(time + elapsed, f"{type(law).__name__} {cause}")
+        span *= min(max(0.85 / math.sqrt(ratio + 1e-9), 0.1), 3.0)
     return herders, herders if left == dt else (integral + left * herders) / dt
+
+
+def _moved(grid: Grid, density: Array, flux: Array, dt: float) -> Array:
+    """ρ − dt ∇·w, with w limited where that would be negative."""
+    moved = density - dt * grid.divergence(tuple(flux))
+    if moved.min() >= 0:
+        return moved
+    moved = density - dt * grid.divergence(within_supply(grid, tuple(flux), density, dt))
+    return grid.rescaled(moved.clip(0), density)  # of rounding

@@ -33,8 +33,12 @@ def verify_figure(result: xr.Dataset) -> Figure:
             check = check.isel(time=slice(0, above[-1] + 5 if above.size else None))
         if check.bound.notnull().any():
             axes.plot(check.time, check.bound.clip(floor / 10), "k--", label="bound", zorder=3)
+        rate = float(check.measured_rate)
+        measured = "measured" + (
+            f", rate {rate:.3g}" if name == "herders" and np.isfinite(rate) else ""
+        )
         axes.plot(
-            check.time, check.error.clip(floor / 10), ".-", ms=4, color=colour, label="measured"
+            check.time, check.error.clip(floor / 10), ".-", ms=4, color=colour, label=measured
         )
         sharp = result.bound.sel(check="sharp") * np.sqrt(result.desired_peak)
         if name == "kff" and sharp.notnull().any():
@@ -42,6 +46,7 @@ def verify_figure(result: xr.Dataset) -> Figure:
         if check.error.min() < 100 * floor:
             axes.axhline(floor, color="0.5", ls=":", label="noise floor")
         reason = textwrap.fill(check.reason.item(), 50)
+        title = result.attrs.get(f"{name}_title", title)
         curves.plain(axes, title=f"{title}: {verdict}", ylabel=label, yscale="log")
         axes.set_xlabel(f"time\n{reason}" if verdict != "holds" else "time", parse_math=False)
         legend_below(axes, ncols=2)
@@ -52,7 +57,9 @@ def compare_figure(result: xr.Dataset) -> Figure:
     seeds = canvas.counted(result.seed.size, "seed")
     sheet = Sheet(result, f"agents against the continuum, {seeds}")
     held, errors, herders = sheet.block([_CURVES] * 3, 3)
-    start = result.time <= 10 / result.attrs.get("gain", 1e-300)
+    gain, is_own = result.attrs.get("gain"), "law" in result.attrs.get("own", "").split()
+    promised = result.attrs.get("promised_rate", None if is_own else gain)
+    start = result.time * (promised or gain or 0) <= 10
     for k, agents in enumerate(result.agents.values):
         runs, label, look = result.sel(agents=agents), f"{agents:,} agents", curves.series(k)
         curves.band(held, runs.containment, label, look)
@@ -64,10 +71,11 @@ def compare_figure(result: xr.Dataset) -> Figure:
     curves.mark_deadline(held, result)
     curves.plain(held, title="Containment, mean ± sd", xlabel="time", ylabel=curves.PERCENT)
     curves.plain(herders, title="Herders' error, and its floor", xlabel="time", yscale="log")
-    if "gain" in result.attrs:
-        ideal = float(error[0]) * np.exp(-result.gain * error.time)
+    if promised is not None:
+        ideal = float(error[0]) * np.exp(-promised * error.time)
         limits = herders.get_ylim()
-        herders.plot(error.time, ideal, "k--", label=f"the gain, {result.gain:g}")
+        name = "the gain" if promised == gain else "the promised rate"
+        herders.plot(error.time, ideal, "k--", label=f"{name}, {promised:.4g}")
         herders.set_ylim(limits)
     _error_panel(errors, result)
     for axes in (held, errors, herders):

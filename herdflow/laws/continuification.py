@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 
 from herdflow.keys.table import Keys
 from herdflow.laws.law import ControlProblem, Law
+from herdflow.runtime.errors import InputError
 
 if TYPE_CHECKING:
     from continuum import ControlLaw, Design
@@ -18,6 +19,7 @@ class Continuification(Law):
     law_class: type[ControlLaw] | None = None
     """A subclass of the user's, in place of `ControlLaw`."""
     follows_design = True
+    senses = True
 
     def policy(self, problem: ControlProblem) -> Policy:
         from coupling import ContinuificationPolicy
@@ -32,11 +34,21 @@ class Continuification(Law):
 
     def for_densities(self, keys: Keys, design: Design, bandwidth: float) -> ControlLaw:
         from continuum import ControlLaw
+        from continuum.physics.sensing import SensingLaw
 
         control = keys.control
-        return (self.law_class or ControlLaw)(
-            design, control.gain, control.feedback, bandwidth, keys.herders.max_speed
-        )
+        numbers = design, control.gain, control.feedback, bandwidth, keys.herders.max_speed
+        law_class = self.law_class or (SensingLaw if control.sensing else ControlLaw)
+        if control.sensing and issubclass(law_class, SensingLaw):
+            return law_class(*numbers, sensing=control.sensing)
+        if control.sensing:
+            raise InputError(
+                f"{law_class.__name__} would ignore control.sensing; remove the key, or derive the "
+                "law from continuum.SensingLaw"
+            )
+        if issubclass(law_class, SensingLaw) and not hasattr(law_class, "sensing"):
+            raise InputError(f"{law_class.__name__} is a SensingLaw, and needs control.sensing")
+        return law_class(*numbers)
 
     def gain(self, keys: Keys) -> tuple[str, float]:
         return "control.gain", keys.control.gain

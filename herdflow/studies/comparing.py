@@ -11,6 +11,7 @@ import xarray as xr
 
 from continuum.numerics.arrays import Array
 from continuum.simulation import Arrays
+from coupling.assumptions import promised_rate
 from coupling.comparison import KINDS, Deviation, deviation, fitted_slope, rate_and_floor, smoothed
 from herdflow.diagnostics.resources import check_memory
 from herdflow.parallel.dispatch import map_runs
@@ -47,7 +48,8 @@ def check_fits(plan: Plan, runs: int) -> None:
 def _times(plan: Plan) -> Array:
     """The saved times, and steps that resolve the herders' first moments."""
     run, dt = plan.scenario.run, plan.dt
-    early = np.rint(np.linspace(0, 10 / plan.scenario.control.gain, 51) / dt) * dt
+    rate = (plan.control_law and promised_rate(plan.control_law)) or plan.scenario.control.gain
+    early = np.rint(np.linspace(0, 10 / rate, 51) / dt) * dt
     times = np.union1d(list(plan.schedule), early[early < run.duration])
     return times[np.append(np.diff(times) > 1e-9 * times[1:], True)]
 
@@ -99,7 +101,7 @@ def compare_study(
     agents = [scale * (plan.herders + plan.targets) for scale in scales]
     fits = [rate_and_floor(times, e, plan.box.dimensions) for e in series[..., 1].mean(1)]
     rates, floors = np.array(fits, float).T
-    every = "agents seed time"
+    every, law = "agents seed time", plan.control_law
     found = {
         "containment": variables.over(every, "containment", series[..., 0]),
         "herder_error": variables.over(every, "herder_error", series[..., 1]),
@@ -126,7 +128,8 @@ def compare_study(
         "compare",
         plan.scenario,
         slope=fitted_slope(agents, series[:, :, -1, 3].mean(1).tolist()),
-        gain=plan.control_law.gain if plan.control_law else None,
+        gain=law.gain if law else None,
+        promised_rate=promised_rate(law) if law else None,
         bandwidth=plan.bandwidth,
         **variables.attributes(plan),
     )

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from continuum import Box, Design, Grid, Ring
+from continuum import Box, ControlLaw, Design, Grid, Ring
 from continuum.physics.design import Phases
 from coupling import Verification, verify_frames, verify_run
 from herdflow.plan.plan import Plan
@@ -33,7 +33,7 @@ def verify_new(plan: Plan, report: Report) -> xr.Dataset:
     state = plan.start.density("herders"), plan.start.density("targets")
     with np.errstate(all="ignore"):
         found = verify_run(equation, *state, duration, lambda time: report(time / duration))
-    return with_ground(_dataset(found, plan.scenario, plan.design), plan.problem)
+    return with_ground(_dataset(found, plan.scenario, plan.design, plan.control_law), plan.problem)
 
 
 @reproducibly()
@@ -88,7 +88,7 @@ def verify_stored(result: xr.Dataset, name: str, own: UserObjects) -> xr.Dataset
     )
     with np.errstate(all="ignore"):
         found = verify_frames(design, law, frames, pushes.actual)
-    judged = _dataset(found, scenario, design).assign_attrs(scenario=attrs["scenario"])
+    judged = _dataset(found, scenario, design, law).assign_attrs(scenario=attrs["scenario"])
     return with_ground_of(judged, result)
 
 
@@ -109,7 +109,9 @@ def _grid(result: xr.Dataset, scenario: Scenario) -> Grid:
     return Grid(box, cells) if isinstance(cells, tuple) else Grid.cover(box, cells)
 
 
-def _dataset(found: Verification, scenario: Scenario, design: Design) -> xr.Dataset:
+def _dataset(
+    found: Verification, scenario: Scenario, design: Design, law: ControlLaw | None
+) -> xr.Dataset:
     checks = [getattr(found, name) for name in CHECKS]
 
     def gathered(name: str, long_name: str, kind: type = float) -> xr.Variable:
@@ -130,4 +132,7 @@ def _dataset(found: Verification, scenario: Scenario, design: Design) -> xr.Data
         "time": variable("time", found.time, "time"),
     }
     peak = design.target_density.max()
-    return stamped(xr.Dataset(variables, coords), "verify", scenario, desired_peak=peak)
+    title = None if law is None or law.is_stock else type(law).__name__
+    return stamped(
+        xr.Dataset(variables, coords), "verify", scenario, desired_peak=peak, herders_title=title
+    )

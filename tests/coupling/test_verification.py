@@ -70,13 +70,14 @@ def test_a_speed_limit_that_never_binds_changes_nothing(design):
 @dataclass(frozen=True, eq=False)
 class FaultyLaw(c.ControlLaw):
     factor: float = 1.0
+    promised_rate = 3
 
     def flux(self, herder_density, reference):
         return tuple(self.factor * w for w in super().flux(herder_density, reference))
 
 
-@pytest.mark.parametrize("factor", [-1, 0.5, 0.97, 1.03, 2])
-def test_a_flux_of_the_wrong_sign_or_size_is_caught(design, factor):
+@pytest.mark.parametrize("factor", [0.5, 0.97])
+def test_a_law_that_is_slower_than_it_promises_is_caught(design, factor):
     found = verify(design, FaultyLaw(design, gain=3, factor=factor), duration=3)
     assert found.violated
     assert found.herders.verdict == "violated"
