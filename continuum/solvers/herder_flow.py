@@ -18,10 +18,21 @@ _SHORTEST = 1e-6  # of 1/gain: such a step crosses a jump in the law, whatever i
 _MOST_JUMPS = 200
 
 
-def exponential_flow(
+def flow(
+    law: ControlLaw, herders: Array, reference: Array, dt: float, time: float = 0.0
+) -> tuple[Array, Array]:
+    """The herders after `dt` on their way to a fixed reference, and their mean over that time."""
+    if not law.is_stock:
+        return adaptive_flow(law, herders, reference, dt, time)
+    if np.ptp(reference - herders) <= 1e-13 * reference.max():
+        return herders, herders
+    return _exponential_flow(law, herders, reference, dt)
+
+
+def _exponential_flow(
     law: ControlLaw, herders: Array, reference: Array, dt: float
 ) -> tuple[Array, Array]:
-    """The herders after `dt` under the paper's law, and their mean over that time.
+    """`flow` under the paper's law.
 
     It takes the weights of an exponential integrator, so the gain does not limit the step. A speed
     limit does, while it binds: no cell may empty in one.
@@ -49,7 +60,7 @@ def adaptive_flow(
     dt: float,
     time: float,
 ) -> tuple[Array, Array]:
-    """The same under any law, toward a reference that may be a function of the time.
+    """`flow` under any law, toward a reference that may be a function of the time.
 
     The steps are Shu and Osher's, of third order, and Heun's estimates their error. Every stage
     goes from the step's start by a mean of fluxes, so that a limit on that keeps it positive.

@@ -2,12 +2,10 @@
 
 from functools import partial
 
-import numpy as np
-
 from continuum.numerics.arrays import Array
 from continuum.physics.control_law import has_own_reference
 from continuum.physics.model import DensityModel, reference_of
-from continuum.solvers.herder_flow import adaptive_flow, exponential_flow
+from continuum.solvers.herder_flow import adaptive_flow, flow
 from continuum.solvers.integrator import Fields, Integrator
 
 LOOSE_FLOOR = 2e-6
@@ -76,9 +74,4 @@ class Stepper:
             return adaptive_flow(
                 law, herders, lambda t: reference_of(law, targets, min(t, last)), dt, time
             )
-        reference = reference_of(law, targets, time)
-        if not law.is_stock:
-            return adaptive_flow(law, herders, reference, dt, time)
-        if np.ptp(reference - herders) <= 1e-13 * reference.max():
-            return herders, herders
-        return exponential_flow(law, herders, reference, dt)
+        return flow(law, herders, reference_of(law, targets, time), dt, time)

@@ -39,6 +39,11 @@ class Continuification(Law):
         control = keys.control
         numbers = design, control.gain, control.feedback, bandwidth, keys.herders.max_speed
         law_class = self.law_class or (SensingLaw if control.sensing else ControlLaw)
+        if control.replan and law_class.reference is not ControlLaw.reference:
+            raise InputError(
+                f"{law_class.__name__} has its own reference, and control.replan would make "
+                "another; drop one of them"
+            )
         if control.sensing and issubclass(law_class, SensingLaw):
             return law_class(*numbers, sensing=control.sensing)
         if control.sensing:

@@ -28,6 +28,8 @@ _DENSITIES = "herder_density", "target_density"
 def verify_new(plan: Plan, report: Report) -> xr.Dataset:
     from continuum import ShepherdingPDE
 
+    if plan.scenario.control.replan:
+        raise plan.scenario.refuse("the bounds need a fixed reference, and control.replan moves it")
     duration = plan.scenario.run.duration
     equation = ShepherdingPDE(plan.design, plan.control_law, plan.model)
     state = plan.start.density("herders"), plan.start.density("targets")
