@@ -61,7 +61,8 @@ class Strays:
         box, left, found = self._plan.box, self.percents.copy(), list[Place]()
         offsets = box.offset(self.points[None] - self.points[:, None])
         near = np.hypot(*np.moveaxis(offsets, -1, 0)) < radius
-        least = max(_NOTABLE, min(2 * np.pi * radius**2 / box.area, 0.5)) * left.sum()
+        disc = np.pi * radius**2 if box.dimensions == 2 else 2 * radius
+        least = max(_NOTABLE, min(2 * disc / box.area, 0.5)) * left.sum()
         while len(found) < _MOST_PLACES and len(left) and (counts := near @ left).max() > least:
             best = int(counts.argmax())
             middle = self.points[best] + np.average(offsets[best], 0, near[best] * left)

@@ -38,23 +38,27 @@ def _scale(herders: np.ndarray) -> Normalize:
 
 def design_figure(result: xr.Dataset) -> Figure:
     sheet = Sheet(result, _verdict(result))
+    drawers = [_rehearsal_panel, _count_panel] if "rehearsal" in result else [_count_panel]
     if is_ring(result):
-        _count_panel(ring.design_panels(sheet, result), result)
-        return sheet.finish()
-    scene = Scene(result)
+        panels, key = ring.design_panels(sheet, result, len(drawers)), list[Any]()
+    else:
+        panels, key = _map_panels(sheet, Scene(result), len(drawers))
+    for draw, axes in zip(drawers, panels, strict=True):
+        draw(axes, result)
+    return sheet.finish(key)
+
+
+def _map_panels(sheet: Sheet, scene: Scene, others: int) -> tuple[list[Axes], list[Any]]:
+    """The desired maps. Returns the panels after them, for so many curves, and the maps' key."""
     key = scene.key()
-    if "phase" in result.dims:
+    if "phase" in scene.result.dims:
         _phase_panels(sheet, scene)
         key.insert(0, Patch(color=palette.HERDER_RAMP[3], label="herders, darker where denser"))
     field = map_size(scene.view, 10)
-    sizes = [field, field, *[curve_size(field)] * (1 + ("rehearsal" in result))]
-    columns = columns_for(field, 2, 4) if "rehearsal" in result else columns_for(field, 3, 3)
-    panels = sheet.block(sizes, columns)
+    columns = columns_for(field, 3, 3) if others == 1 else columns_for(field, 2, 4)
+    panels = sheet.block([field, field, *[curve_size(field)] * others], columns)
     desired_panels(panels[:2], scene)
-    if "rehearsal" in result:
-        _rehearsal_panel(panels[2], result)
-    _count_panel(panels[-1], result)
-    return sheet.finish(key)
+    return panels[2:], key
 
 
 def _figure_of(result: xr.Dataset, name: str) -> float:

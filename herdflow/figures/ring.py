@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 from herdflow.figures import canvas, curves, palette
 from herdflow.figures.sheet import Sheet, colour_bar, legend_below
 
-PANEL = 3.7, 2.8
+_PANEL = 3.7, 2.8
 _KINDS = "target", "herder"
 _BINS = 64
 _MOST_FRAMES = 500
@@ -19,7 +19,7 @@ def run_panels(sheet: Sheet, result: xr.Dataset) -> Axes:
     """Each kind in space and time, and at the end. Returns the panel for the containment."""
     frames = np.linspace(0, result.time.size - 1, min(result.time.size, _MOST_FRAMES))
     shown = result.isel(time=frames.round().astype(int))
-    histories, profiles = sheet.block([(5.4, 2.8)] * 2, 2), sheet.block([PANEL] * 3, 3)
+    histories, profiles = sheet.block([(5.4, 2.8)] * 2, 2), sheet.block([_PANEL] * 3, 3)
     for kind, history, profile in zip(_KINDS, histories, profiles, strict=False):
         density = _density(shown, kind)
         _space_time(history, shown, density, kind)
@@ -33,13 +33,13 @@ def run_panels(sheet: Sheet, result: xr.Dataset) -> Axes:
     return profiles[2]
 
 
-def design_panels(sheet: Sheet, result: xr.Dataset) -> Axes:
-    """The desired profiles. Returns a third panel beside them."""
-    panels = sheet.block([PANEL] * 3, 3)
+def design_panels(sheet: Sheet, result: xr.Dataset, others: int) -> list[Axes]:
+    """The desired profiles. Returns the panels after them, for so many other curves."""
+    panels = sheet.block([_PANEL] * (2 + others), 3 if others == 1 else 2)
     for kind, axes in zip(_KINDS, panels, strict=False):
         axes.plot(result.x, result[f"desired_{kind}_density"], color=canvas.COLOURS[kind], lw=2)
         _finish(axes, result, f"Desired {kind}s")
-    return panels[2]
+    return panels[2:]
 
 
 def comparison_panels(sheet: Sheet, result: xr.Dataset) -> None:

@@ -55,5 +55,6 @@ def _planar_settings(s: Tables, given: dict[str, Any]) -> Iterator[str]:
     for key, word in _PLANAR_WORDS.items():
         if attrgetter(key)(s) == word:
             yield f'{key} = "{word}"' + ", which goal.deadline implies," * (key not in given)
-    if LAWS[s.control.law].needs_agents:
+    law = LAWS[s.control.law]
+    if law.needs_agents or law.roams or law.picks:
         yield f'control.law = "{s.control.law}"'
