@@ -20,6 +20,6 @@ def without_y(data: Data) -> Data:
 
 def as_ring(result: xr.Dataset) -> xr.Dataset:
     """A result that is laid out for the plane, as a ring has it."""
-    result = without_y(result).drop_vars(["y", "goal_y"], errors="ignore")
+    result = without_y(result).drop_vars(["y", "goal_y", "shortfall_y"], errors="ignore")
     along = {name: result.attrs[name][0] for name in ("box", "center") if name in result.attrs}
     return result.assign_attrs(along, dimensions=1)

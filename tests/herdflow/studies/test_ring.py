@@ -147,3 +147,15 @@ def test_other_refusals():
         herdflow.env("ring")
     with pytest.raises(herdflow.InputError, match="film needs two dimensions"):
         herdflow.animate(herdflow.run(ring(run_duration=1), "continuum"))
+
+
+def test_a_shortfall_has_its_place_along_x():
+    keys = {"targets_start": [[995.0]] * 50, "targets_diffusion": 0.01, "run_duration": 1}
+    result = herdflow.run(ring(**keys, herders_count=30, goal_containment=90))
+    assert result.shortfall_x.values == approx([995], abs=0.5) and "shortfall_y" not in result
+
+
+def test_with_sensing_a_wave_decays_as_on_a_line():
+    result = herdflow.run(ring(run_duration=3, control_sensing=7), "continuum")
+    rates = -np.diff(np.log(result.herder_error))
+    assert rates == approx(1 - np.cos(7 * Q), 0.01)
