@@ -53,7 +53,9 @@ def test_design_and_feasibility_give_the_closed_forms():
     assert masses.values == approx(LEAST * np.outer(masses.diffusion / D, masses.concentration / K))
 
 
-@pytest.mark.parametrize(("level", "points"), [("continuum", 0.02), ("hybrid", 0.02), ("agents", 6)])
+@pytest.mark.parametrize(
+    ("level", "points"), [("continuum", 0.02), ("hybrid", 0.02), ("agents", 6)]
+)
 def test_every_level_reaches_the_steady_state_and_has_no_y(level, points, here):
     stored = herdflow.run(ring(run_save_every=25), level, out="result")
     assert float(stored.containment[-1]) == approx(HELD, abs=points)
