@@ -21,6 +21,7 @@ GROUPS = {
     "studies": [
         "paper",
         "convergence",
+        "ring",
         "bandwidth",
         "heuristic",
         "methods",

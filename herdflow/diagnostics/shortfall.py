@@ -61,7 +61,8 @@ class _Case:
     def describe(self, place: Place) -> str:
         left = "pinned in the corner at" if place.is_corner else "left near"
         what = f"{place.percent:.0f}% are {left}" if place.percent else "one stands at"
-        return f"{what} {self._plan.problem.origin.spelled(place.center, place.radius)}"
+        center = place.center[: self._plan.box.dimensions]
+        return f"{what} {self._plan.problem.origin.spelled(center, place.radius)}"
 
     def causes(self) -> Iterator[tuple[str, str]]:
         """With a cure each. What the frames prove comes before what they only suggest."""
@@ -96,8 +97,8 @@ class _Case:
         )
 
     def _try(self, other: str = "") -> str:
-        """Once rehearsals have picked the law, only the team or the task can change."""
-        if self._plan.choice:
+        """On a ring, or once rehearsals have picked the law, only team or task can change."""
+        if self._plan.choice or self._plan.box.dimensions == 1:
             return f"try {other or 'more or faster herders, or more time'}"
         return 'try control.law = "auto"' + f", or {other}" * bool(other)
 

@@ -40,7 +40,8 @@ class Coordinates:
     def spelled(self, point: Array, precision: float) -> str:
         """A place about the box's centre, as the user would write it."""
         decimals = max(0, 1 - math.floor(math.log10(precision)))
-        return "(" + ", ".join(f"{x:z.{decimals}f}" for x in point + self.center) + ")"
+        parts = ", ".join(f"{x:z.{decimals}f}" for x in point + self.center[: len(point)])
+        return f"({parts})" if len(point) == 2 else f"x = {parts}"
 
     def shape(self, geometry: Any) -> Any:
         from continuum.domain.polygons import moved
