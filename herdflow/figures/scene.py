@@ -134,6 +134,8 @@ class Scene:
     @cached_property
     def _goal_edge(self) -> Path:
         result, share = self.result, self.result.goal.values
+        if self.goal_moves and "goal_edge_x" in result:  # whole, whatever cuts it at its end
+            return _rings(np.c_[result.goal_edge_x, result.goal_edge_y])
         axes = [result.goal_x.values, result.goal_y.values]
         if self.has_walls and not self.goal_moves:  # close it along the walls that cut it
             share = np.pad(share, 1)

@@ -80,6 +80,7 @@ class Shades:
         return {
             "rows": self.shape[0],
             "columns": self.shape[1],
+            "top": f"{top:.3g}",
             "gains": np.divide(self._peaks, top).round(4).tolist(),
             "shades": text(self._frames),
         }

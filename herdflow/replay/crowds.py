@@ -22,6 +22,7 @@ class PackedCrowd:
 
     def __init__(self, result: xr.Dataset, kind: str, ground: Scenery, frames: int) -> None:
         self._kind, self._ground = kind, ground
+        self._mass = 1 / (result.attrs["herders"] + result.attrs["targets"])
         self._density, self._position, self._heading = (
             result.variables.get(f"{kind}_{name}") for name in ("density", "position", "heading")
         )
@@ -44,7 +45,8 @@ class PackedCrowd:
             points = self._position[index].values - self._ground.center
             self._places.append(arrays.places(points[self._kept], self._ground.view))
             if self._shades:
-                self._shades.add(arrays.histogram(points, self._ground.box, self._shades.shape))
+                counts = arrays.histogram(points, self._ground.box, self._shades.shape)
+                self._shades.add(counts * counts.size * self._mass / self._ground.box.prod())
         if self._heading is not None:
             self._headings.append(arrays.headings(self._heading[index].values[self._kept]))
 

@@ -20,6 +20,10 @@ function describe() {
   for (const element of document.querySelectorAll("[data-needs]")) {
     element.hidden = !data.ground[element.dataset.needs].length;
   }
+  for (const kind of ["targets", "herders"].filter((name) => data[name].density)) {
+    byId(`${kind}-bar`).hidden = false;
+    byId(`${kind}-bar`).querySelector("b").textContent = `≥ ${data[kind].density.top}`;
+  }
   const [width, height] = data.ground.view;
   document.querySelector("main").classList.toggle("long", width > LONG_ASPECT * height);
   byId("time").style.minWidth = `${Math.max(...data.readings.time.map((t) => t.length))}ch`;
