@@ -19,6 +19,7 @@ BAD_INPUT, FAILED, INTERRUPTED = 2, 3, 130
 def main() -> NoReturn:
     signal.signal(signal.SIGINT, progress.on_interrupt)
     terminal.prepare_streams()
+    os.environ.setdefault("VECLIB_MAXIMUM_THREADS", "1")  # threadpoolctl cannot limit Apple's BLAS
     logging.getLogger("matplotlib").setLevel(logging.ERROR)  # it reports on its font cache
     gc.set_threshold(100_000)  # collecting garbage among the imports would take most of a second
     status = execute(sys.argv[1:])

@@ -4,6 +4,7 @@ Matplotlib's layouts fit panels into a figure of a given size, which squeezes or
 true aspect. Here each panel has its size in inches, and the figure grows round them.
 """
 
+import io
 from collections.abc import Sequence
 from typing import Any
 
@@ -22,12 +23,22 @@ from herdflow.figures.sizes import Size
 _GAP = 0.16  # inches
 
 
+class _NotebookFigure(Figure):
+    """A notebook shows it as a picture, even before pyplot has been used there."""
+
+    def _repr_png_(self) -> bytes:
+        picture = io.BytesIO()
+        with canvas.style():
+            self.savefig(picture, format="png", dpi=self.dpi)
+        return picture.getvalue()
+
+
 class Sheet:
     """Blocks of panels, one below the other, between a title and a key."""
 
     def __init__(self, result: xr.Dataset, subject: str) -> None:
         # One inch square, so that its fractions are inches.
-        self.figure = Figure(figsize=(1, 1), layout="none")  # type: ignore[arg-type]
+        self.figure = _NotebookFigure(figsize=(1, 1), layout="none")  # type: ignore[arg-type]
         self.surface = FigureCanvasAgg(self.figure)
         title = f"{canvas.shortened(result.attrs['title'])}: {subject}"
         self._title = self.figure.suptitle(title, parse_math=False)

@@ -23,7 +23,7 @@ from herdflow.runtime.threads import shared
 MAX_RUNS = 10**5
 _CONNECT_SECONDS = 5
 _WORKER_ENVIRONMENT = dict.fromkeys(
-    ("NUMBA_NUM_THREADS", "OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1"
+    ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"), "1"
 )
 
 
@@ -119,6 +119,8 @@ def _local(workers: int) -> Iterator[Any]:
             dashboard_address="127.0.0.1:0",
             scheduler_kwargs={"dashboard": False},
             memory_limit=0,
+            # Set in the workers alone: numba would read it here too, and keep to one thread.
+            env={"NUMBA_NUM_THREADS": "1"},
             silence_logs=logging.CRITICAL,
         ) as cluster,
         Client(cluster, set_as_default=False) as client,

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 import h5netcdf
+import h5py
 import numpy as np
 import xarray as xr
 
@@ -70,7 +71,11 @@ def write(
     HDF5 can crash on a full disk, so it writes to memory, or into space that is known to be free.
     """
     buffer = io.BytesIO()
-    dataset.to_netcdf(buffer, engine="h5netcdf")
+    unfilled = {name: {"_FillValue": None} for name in dataset.coords}  # as CF 2.5.1 demands
+    dataset.to_netcdf(buffer, engine="h5netcdf", encoding=unfilled)
+    with h5py.File(buffer, "r+") as stored:
+        for holder in (stored, *stored.values()):
+            _text_as_characters(holder.attrs)
     with replacing(path) as partial:
         with partial.open("wb") as file:
             file.write(buffer.getbuffer())
@@ -78,6 +83,14 @@ def write(
                 check_room(file, sum(v.size * 8 for v in streamed.values()) + 2**16)
         if streamed:
             _stream(partial, streamed, chunks, is_ring(dataset))
+
+
+def _text_as_characters(attributes: Any) -> None:
+    """Older readers, such as MATLAB's, know NC_CHAR and not the NC_STRING that xarray writes."""
+    for name in list(attributes):
+        if attributes.get_id(name).dtype.kind == "O" and isinstance(text := attributes[name], str):
+            kind = h5py.string_dtype("utf-8", len(data := text.encode()) or 1)
+            attributes.create(name, data, dtype=kind)
 
 
 def _stream(
@@ -92,7 +105,8 @@ def _stream(
             for dimension, size in template.sizes.items():
                 if dimension not in file.dimensions:
                     file.dimensions[dimension] = size
-            file.create_variable(name, template.dims, "<f8").attrs.update(template.attrs)
+            texts = {key: np.bytes_(text) for key, text in template.attrs.items()}
+            file.create_variable(name, template.dims, "<f8").attrs.update(texts)
         start = 0
         for chunk in chunks:
             for name, template in variables.items():
