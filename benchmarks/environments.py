@@ -62,7 +62,28 @@ def row(label: str, steps: int) -> list[Any]:
     return [label, steps, f"{1e6 * bare:.1f}", *costs, f"{1e6 * reset:.0f}"]
 
 
+def vector_row(copies: int = 256) -> list[Any]:
+    scenario = herdflow.load(
+        "paddock",
+        {"herders.count": 3, "targets.count": 20, "run.duration": 1e6, "run.save_every": 1e6},
+    )
+    one, many = herdflow.env(scenario), herdflow.vector_env(scenario, copies)
+    one.reset(seed=0), many.reset(seed=0), many.action_space.seed(0)
+    actions = many.action_space.sample()
+    alone, together = seconds_each(lambda: one.step(actions[0]), lambda: many.step(actions))
+    return [
+        copies,
+        f"{1e6 * alone:.1f}",
+        f"{1e6 * together / copies:.2f} ({alone * copies / together:.1f}× faster)",
+    ]
+
+
 if __name__ == "__main__":
+    table(
+        "An action of 3 herders among 20 targets in `paddock`, in µs",
+        ["copies", "`env`", "`vector_env`"],
+        [vector_row()],
+    )
     table(
         "An action of 10 herders among 100 targets, in µs",
         ["", "steps", "bare simulation", "`env`", "`parallel_env`", "a reset"],

@@ -1,5 +1,6 @@
 """Shepherding: `load` a scenario, `run` it, and get an xarray dataset."""
 
+import sys
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
@@ -7,7 +8,7 @@ from herdflow.runtime.errors import HerdflowWarning, InputError
 from herdflow.version import __version__
 
 if TYPE_CHECKING:
-    from herdflow.api.environments import env, parallel_env
+    from herdflow.api.environments import env, parallel_env, vector_env
     from herdflow.api.jobs import resume, run, sweep
     from herdflow.api.reports import compare, controller, design, export, feasibility, show, verify
     from herdflow.api.results import animate, plot, summary
@@ -33,9 +34,13 @@ __all__ = [
     "show",
     "summary",
     "sweep",
+    "vector_env",
     "verify",
 ]
 _HOMES = "scenario.loading", "api.jobs", "api.reports", "api.results", "api.environments"
+
+if "gymnasium" in sys.modules:  # so that gymnasium.make knows our environment
+    import_module("herdflow.learning")
 
 
 def __getattr__(name: str) -> Any:

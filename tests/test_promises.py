@@ -43,6 +43,7 @@ NAMES = {
     "herdflow": """
         HerdflowWarning InputError Scenario __version__ compare controller design feasibility
         load plot run verify animate export resume show summary sweep env parallel_env
+        vector_env
     """,
     "herdflow.export": "FILES check_platform write_experiment",
 }

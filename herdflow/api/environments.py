@@ -7,20 +7,17 @@ from importlib import import_module
 from numbers import Integral
 from typing import TYPE_CHECKING, Any
 
-from herdflow.problem.user_objects import UserObjects
 from herdflow.runtime.errors import InputError
-from herdflow.scenario.levels import LEVELS
-from herdflow.scenario.loading import Source, load
-from herdflow.scenario.ring import needs_the_plane
+from herdflow.scenario.loading import Source
 
 if TYPE_CHECKING:
+    from gymnasium.vector import VectorEnv
+
     from continuum import Kernel, Region
     from continuum.numerics.arrays import Array
-    from herdflow.learning.episodes import Rules
     from herdflow.learning.gymnasium_env import TeamEnv
     from herdflow.learning.observations import State
     from herdflow.learning.pettingzoo_env import HerdersEnv
-    from herdflow.learning.task import EnvironmentPlan
 
 
 def env(
@@ -54,11 +51,18 @@ def env(
         ModuleNotFoundError: Without the extra `rl`.
     """
     _require("gymnasium")
-    rules = _rules(observation=observation, reward=reward, terminate=terminate)
-    task = _task(scenario, UserObjects(kernel, region), steps)
     from herdflow.learning.gymnasium_env import TeamEnv
 
-    return TeamEnv(task, rules, render_mode)
+    return TeamEnv(
+        scenario,
+        steps=steps,
+        observation=observation,
+        reward=reward,
+        terminate=terminate,
+        render_mode=render_mode,
+        kernel=kernel,
+        region=region,
+    )
 
 
 def parallel_env(
@@ -94,11 +98,51 @@ def parallel_env(
         ModuleNotFoundError: Without the extra `rl`.
     """
     _require("gymnasium", "pettingzoo")
-    rules = _rules(observation=observation, reward=reward, terminate=terminate)
-    task = _task(scenario, UserObjects(kernel, region), steps)
     from herdflow.learning.pettingzoo_env import HerdersEnv
 
-    return HerdersEnv(task, rules, render_mode)
+    return HerdersEnv(
+        scenario,
+        steps=steps,
+        observation=observation,
+        reward=reward,
+        terminate=terminate,
+        render_mode=render_mode,
+        kernel=kernel,
+        region=region,
+    )
+
+
+def vector_env(scenario: Source, num_envs: int, **options: Any) -> VectorEnv:
+    """Make a Gymnasium `VectorEnv` whose copies of `env` are stepped in one call, on all cores.
+
+    A copy plays the same episode as `env` with its seed and actions. One whose episode has ended
+    is reset by the next step. With robots or with functions of your own, copies take turns.
+
+    Args:
+        scenario: A built-in's name, a path, TOML text, a dict or a `Scenario`, as for `load`.
+        num_envs: How many copies.
+        **options: As for `env`.
+
+    Returns:
+        The environments. Actions are (num_envs, herders, 2).
+
+    Raises:
+        InputError: If the scenario's level has densities, or there is no copy.
+        ModuleNotFoundError: Without the extra `rl`.
+
+    Example:
+        >>> import herdflow
+        >>> envs = herdflow.vector_env("paddock", 4)
+        >>> observations, infos = envs.reset(seed=0)
+        >>> envs.step(envs.action_space.sample())[1].shape
+        (4,)
+    """
+    if not isinstance(num_envs, Integral) or not 1 <= num_envs <= 10**5:
+        raise InputError(f"num_envs is a whole number from 1 to 100,000, and not {num_envs!r}")
+    first = env(scenario, **options)
+    from herdflow.learning.vector_env import copies_of
+
+    return copies_of(first, int(num_envs))
 
 
 def _require(*libraries: str) -> None:
@@ -111,28 +155,3 @@ def _require(*libraries: str) -> None:
                 'pip install ".[rl]" in the folder of herdflow',
                 name=library,
             ) from error
-
-
-def _rules(**functions: Any) -> Rules:
-    for name, function in functions.items():
-        if function is not None and not callable(function):
-            raise InputError(f"{name} must be a function, and not {type(function).__name__}")
-    from herdflow.learning.episodes import Rules
-
-    return Rules(**functions)
-
-
-def _task(source: Source, own: UserObjects, steps: Any) -> EnvironmentPlan:
-    if not isinstance(steps, Integral) or steps < 1:
-        raise InputError(f"steps, for each action, is a whole number from 1 up, and not {steps!r}")
-    scenario = load(source)
-    if scenario.domain.dimensions == 1:
-        raise scenario.refuse(needs_the_plane("a learning environment"))
-    if LEVELS[scenario.run.level].densities:
-        raise scenario.refuse(
-            f'run.level = "{scenario.run.level}" has densities, and an environment needs single '
-            'herders and targets; give "agents" or "robots"'
-        )
-    from herdflow.learning.task import EnvironmentPlan
-
-    return EnvironmentPlan.of(scenario, own, int(steps))

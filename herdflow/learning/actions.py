@@ -10,6 +10,7 @@ from continuum.numerics.arrays import Array
 from continuum.numerics.compiling import compiled
 from herdflow.runtime.errors import InputError
 from micro import Policy
+from micro.policies.policy import CompiledPolicy
 
 _NATIVE = np.dtype(np.float32), np.dtype(float)
 
@@ -19,23 +20,27 @@ class HeldAction(Policy):
 
     def __init__(self, herders: int, top_speed: float) -> None:
         self.held, self._top_speed = np.zeros((herders, 2)), top_speed
+        self._form = CompiledPolicy(_held, (self.held,))
 
     def take(self, action: Any) -> None:
         """An action that is refused changes nothing."""
         if type(action) is not np.ndarray or action.dtype not in _NATIVE:
-            action = _numbers(action, "the action")
+            action = as_numbers(action, "the action")
         if action.shape != self.held.shape:
             raise InputError(
                 f"the action has the shape {action.shape}, and must have {self.held.shape}: a "
                 "row (x, y) for each herder"
             )
-        if (herder := _to_velocities(action, self._top_speed, self.held)) >= 0:
+        if (herder := to_velocities(action, self._top_speed, self.held)) >= 0:
             raise InputError(
                 f"the action of {name_of(herder)} is not finite: {action[herder].tolist()}"
             )
 
     def velocities(self, herders: Array, targets: Array, time: float) -> Array:
         return self.held
+
+    def compiled_form(self, herders: Array, targets: Array, time: float) -> CompiledPolicy:
+        return self._form
 
 
 def name_of(herder: int) -> str:
@@ -63,13 +68,13 @@ def joined(actions: Any, names: Sequence[str]) -> Array:
 def _of_one(actions: Mapping[str, Any], name: str) -> Array:
     if name not in actions:
         raise InputError(f"the action of {name} is missing; every agent acts in each step")
-    action = _numbers(actions[name], f"the action of {name}")
+    action = as_numbers(actions[name], f"the action of {name}")
     if action.shape != (2,):
         raise InputError(f"the action of {name} has the shape {action.shape}, and must have (2,)")
     return action
 
 
-def _numbers(action: Any, what: str) -> Array:
+def as_numbers(action: Any, what: str) -> Array:
     try:
         return np.asarray(action).astype(float, casting="same_kind")
     except (TypeError, ValueError):
@@ -77,7 +82,12 @@ def _numbers(action: Any, what: str) -> Array:
 
 
 @compiled
-def _to_velocities(action: Array, top_speed: float, out: Array) -> int:
+def _held(tables: tuple, herders: Array, targets: Array, time: float) -> Array:
+    return tables[0].copy()
+
+
+@compiled
+def to_velocities(action: Array, top_speed: float, out: Array) -> int:
     """Shares longer than 1 are cut to it. Returns the first row that is not finite, or -1."""
     for h in range(len(action)):
         if not (math.isfinite(action[h, 0]) and math.isfinite(action[h, 1])):

@@ -15,8 +15,8 @@ from continuum.numerics.arrays import Array
 from continuum.numerics.compiling import compiled, inlined
 from continuum.numerics.periodic import nearest_image
 
-ContainmentCounter = Callable[[Array, float], float]
-"""(targets, time) ↦ percent."""
+ContainmentCounter = Callable[[Array, Array], Array]
+"""(targets, times) ↦ percentages, for copies of a crowd: (copies, n, 2) and (copies,)."""
 
 
 def path_of(region: Region, center: Array) -> Array:
@@ -30,16 +30,39 @@ def containment_counter(region: Region, box: Box) -> ContainmentCounter:
     if type(last) is Disc:
         path, radius = path_of(region, last.center), float(last.radius)
         path = path + np.array([0, *(last.center - path[-1, 1:])])
-        return lambda targets, time: _in_disc(targets, time, path, radius, width, height)
+        return lambda targets, times: _in_discs(targets, times, path, radius, width, height)
     if hasattr(last, "geometry"):
         bounds, bands = _banded(last.geometry)
         path = path_of(region, np.zeros(2))
         numbers = np.array([*bounds, width, height])
-        return lambda targets, time: _in_shape(targets, time, path, numbers, bands)
-    return lambda targets, time: 100 * float(np.mean(region.at(time).contains(targets, box)))
+        return lambda targets, times: _in_shapes(targets, times, path, numbers, bands)
+
+    def by_contains(targets: Array, times: Array) -> Array:
+        pairs = zip(targets, times, strict=True)
+        return np.array([100 * np.mean(region.at(t).contains(points, box)) for points, t in pairs])
+
+    return by_contains
 
 
 @compiled
+def _in_discs(
+    copies: Array, times: Array, path: Array, radius: float, width: float, height: float
+) -> Array:
+    out = np.empty(len(copies))
+    for k in range(len(copies)):
+        out[k] = _in_disc(copies[k], times[k], path, radius, width, height)
+    return out
+
+
+@compiled
+def _in_shapes(copies: Array, times: Array, path: Array, numbers: Array, bands: Array) -> Array:
+    out = np.empty(len(copies))
+    for k in range(len(copies)):
+        out[k] = _in_shape(copies[k], times[k], path, numbers, bands)
+    return out
+
+
+@inlined
 def _in_disc(
     points: Array, time: float, path: Array, radius: float, width: float, height: float
 ) -> float:
@@ -80,7 +103,7 @@ def _encloses(bands: Array, band: int, x: float, y: float) -> bool:
     return inside
 
 
-@compiled
+@inlined
 def _in_shape(points: Array, time: float, path: Array, numbers: Array, bands: Array) -> float:
     """The numbers are the shape's bounds at the path's end, and the box's period."""
     left, bottom, right, top = numbers[0], numbers[1], numbers[2], numbers[3]

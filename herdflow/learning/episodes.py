@@ -11,10 +11,11 @@ from gymnasium import spaces
 from gymnasium.error import ResetNeeded
 
 from continuum.numerics.arrays import Array
+from continuum.simulation import Arrays
 from herdflow.learning.actions import HeldAction
 from herdflow.learning.observations import Observations, State
 from herdflow.learning.task import EnvironmentPlan
-from herdflow.plan.simulation import simulation_of
+from herdflow.plan.simulation import herders_of, simulation_of
 from herdflow.runtime.blas import reproducibly
 from herdflow.runtime.errors import InputError
 
@@ -29,27 +30,30 @@ class Rules:
     reward: Callable[[State, Array, State], Any] | None = None
     terminate: Callable[[State], Any] | None = None
 
+    def __post_init__(self) -> None:
+        for name, function in vars(self).items():
+            if function is not None and not callable(function):
+                raise InputError(f"{name} must be a function, and not {type(function).__name__}")
+
 
 class Episodes:
     """With `each`, an observation has a row for each herder, and a reward may have a number."""
 
     def __init__(self, task: EnvironmentPlan, rules: Rules, each: bool) -> None:
-        self.task, self.observations, self._rules, self._each = (
-            task,
-            Observations(task),
-            rules,
-            each,
-        )
+        self.task, self.observations = task, Observations(task)
+        self._rules, self._each = rules, each
         self._default = self.observations.of_each if each else self.observations.of_the_team
         self._steering = HeldAction(task.plan.herders, task.top_speed)
         self._plan = task.steered_by(self._steering)
         self._wraps = not self._plan.level.has_robots
-        self._has_deadline = self._plan.scenario.goal.deadline is not None
-        self._needs_state = rules != Rules()
+        self.has_deadline = self._plan.scenario.goal.deadline is not None
+        self.has_rules = rules != Rules()
         with reproducibly():
-            self._simulation: Any = simulation_of(self._plan)
+            self.simulation: Any = simulation_of(self._plan)
+        self._told = self._plan.control_problem
         self._left = 0
-        self._is_seeded = False
+        self.own_seed = self._plan.scenario.run.seed or None
+        """For a first reset without one. The 0 that `show` writes does not count."""
         self._state: Any = None
         self._places: tuple[Array, Array, float] | None = None
 
@@ -62,7 +66,7 @@ class Episodes:
         else:
             state = self.observations.state(herders, targets, self.observations.info(targets, 0.0))
             shape = np.shape(self._rules.observation(state))
-            bound = float(np.finfo(np.float32).max)
+            bound = np.inf
         if not shape or (self._each and (len(shape) < 2 or shape[0] != len(herders))):
             wanted = f"a row for each of {len(herders)} herders" if self._each else "an array"
             raise InputError(f"your observation has the shape {shape}, and must be {wanted}")
@@ -76,10 +80,10 @@ class Episodes:
         return self._places
 
     def first_seed(self, seed: Any) -> int | None:
-        """What a reset seeds with. A scenario that gives `run.seed` seeds the first."""
-        scenario, is_first, self._is_seeded = self._plan.scenario, not self._is_seeded, True
+        """What a reset seeds with."""
+        own, self.own_seed = self.own_seed, None
         if seed is None:
-            return scenario.run.seed if is_first and "run.seed" in scenario.given else None
+            return own
         if not isinstance(seed, int | np.integer) or seed < 0:
             raise InputError(f"a seed is a whole number from 0 up, and not {seed!r}")
         return int(seed)
@@ -90,27 +94,35 @@ class Episodes:
         noise = json.dumps(
             plan.start.generator("noise").bit_generator.state, default=np.ndarray.tolist
         )
-        level: Any = plan.level
-        start = level.herders(plan).get_state() | {
+        herders = herders_of(plan.problem, self._told, plan.start)
+        start = herders.get_state() | {
             "target_position": plan.box.wrap(plan.start.positions("targets")),
             "generator": np.array(noise),
             "steps": np.array(0),
         }
-        self._simulation.set_state(start)
+        self.simulation.set_state(start)
         self._left = self.task.actions
         observation, info = self._look(*self._positions(), 0.0)
         return observation, info | {"seed": plan.seed}
+
+    def go_on_from(self, state: Arrays) -> None:
+        """Take up another episode, at a state of its simulation between two actions."""
+        self.simulation.set_state(state)
+        self._left = self.task.actions - self.simulation.steps // self.task.steps
 
     def step(self, action: Any) -> tuple[Array, Any, bool, bool, dict[str, float]]:
         if not self._left:
             raise ResetNeeded("no episode is under way; call reset first")
         self._steering.take(action)
-        simulation, task, rules, before = self._simulation, self.task, self._rules, self._state
+        simulation, task, rules, before = self.simulation, self.task, self._rules, self._state
         # Should anything below fail, the episode is over.
         left, self._left = self._left - 1, 0
         if left:
-            for _ in range(task.steps):
-                simulation.step(task.end)
+            until = (task.actions - left) * task.interval
+            while (
+                simulation.advance(until) and simulation.steps < (task.actions - left) * task.steps
+            ):
+                pass
             herders, targets = self._positions()
             observation, info = self._look(herders, targets, simulation.time)
         else:
@@ -122,20 +134,20 @@ class Episodes:
             reward = self._checked_reward(rules.reward(before, taken, self._state))
         else:
             reward = (info["containment"] - info.get("trespass", 0.0)) / 100
-        terminated = self._has_deadline and not left
+        terminated = self.has_deadline and not left
         if rules.terminate:
             terminated = bool(rules.terminate(self._state)) or terminated
         self._left = 0 if terminated else left
         return observation, reward, terminated, not (left or terminated), info
 
     def _positions(self) -> tuple[Array, Array]:
-        herders = self._simulation.herders.positions
-        return herders if self._wraps else self._plan.box.wrap(herders), self._simulation.targets
+        herders = self.simulation.herders.positions
+        return herders if self._wraps else self._plan.box.wrap(herders), self.simulation.targets
 
     def _look(self, herders: Array, targets: Array, time: float) -> tuple[Array, dict[str, float]]:
         self._places = herders, targets, time
         info = self.observations.info(targets, time)
-        if self._needs_state:
+        if self.has_rules:
             self._state = self.observations.state(herders, targets, info)
             if self._rules.observation:
                 return self._own_observation(self._state), info

@@ -1,38 +1,35 @@
 """The Gymnasium environment, in which one agent steers all herders."""
 
+from dataclasses import replace
 from typing import Any
 
 import gymnasium
 import numpy as np
 
 from continuum.numerics.arrays import Array
+from herdflow.learning import TEAM_ID
 from herdflow.learning.base_env import BaseEnv
-from herdflow.learning.episodes import Episodes, Rules
 from herdflow.learning.rendering import METADATA
-from herdflow.learning.task import EnvironmentPlan
+from herdflow.scenario.loading import Source
 
 
 class TeamEnv(BaseEnv, gymnasium.Env[Array, Array]):
     metadata = METADATA
+    each = False
 
-    def __init__(self, task: EnvironmentPlan, rules: Rules, render_mode: str | None) -> None:
-        super().__init__(Episodes(task, rules, each=False), render_mode)
-        self.action_space = gymnasium.spaces.Box(-1, 1, (task.plan.herders, 2), np.float32)
-        self.observation_space = self._episodes.observation_space
-
-        def again(**kwargs: Any) -> TeamEnv:
-            return TeamEnv(task, rules, **kwargs)
-
-        self.spec = gymnasium.envs.registration.EnvSpec(
-            "herdflow/Team-v0", again, kwargs={"render_mode": render_mode}
-        )
+    def __init__(self, scenario: Source, **options: Any) -> None:
+        super().__init__(scenario, **options)
+        herders = self.episodes.task.plan.herders
+        self.action_space = gymnasium.spaces.Box(-1, 1, (herders, 2), np.float32)
+        self.observation_space = self.episodes.observation_space
+        self.spec = replace(gymnasium.spec(TEAM_ID), kwargs=self.arguments)
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Array, dict[str, Any]]:
-        seed = self._episodes.first_seed(seed)
+        seed = self.episodes.first_seed(seed)
         super().reset(seed=seed)
-        return self._episodes.reset(seed, self.np_random)
+        return self.episodes.reset(seed, self.np_random)
 
     def step(self, action: Array) -> tuple[Array, float, bool, bool, dict[str, Any]]:
-        return self._episodes.step(action)
+        return self.episodes.step(action)

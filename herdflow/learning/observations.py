@@ -44,11 +44,16 @@ class Observations:
         self._containment = containment_counter(problem.region, self._box)
         self._trespass = containment_counter(problem.avoid, self._box) if problem.avoid else None
 
-    def info(self, targets: Array, time: float) -> dict[str, float]:
-        info = {"time": time, "containment": self._containment(targets, time)}
+    def infos(self, targets: Array, times: Array) -> dict[str, Array]:
+        """For copies of a crowd, (copies, n, 2), each at its own time."""
+        infos = {"time": times, "containment": self._containment(targets, times)}
         if self._trespass:
-            info["trespass"] = self._trespass(targets, time)
-        return info
+            infos["trespass"] = self._trespass(targets, times)
+        return infos
+
+    def info(self, targets: Array, time: float) -> dict[str, float]:
+        infos = self.infos(targets[None], np.array([time], float))
+        return {name: value.item() for name, value in infos.items()}
 
     def state(self, herders: Array, targets: Array, info: dict[str, float]) -> State:
         time, center = info["time"], self._center
@@ -59,6 +64,11 @@ class Observations:
     def of_the_team(self, herders: Array, targets: Array, time: float) -> Array:
         out = np.empty(2 * (len(herders) + len(targets)) + 3, np.float32)
         _all_places(herders, targets, time, self._path, self._numbers, out)
+        return out
+
+    def of_teams(self, herders: Array, targets: Array, times: Array) -> Array:
+        out = np.empty((len(times), 2 * (herders.shape[1] + targets.shape[1]) + 3), np.float32)
+        _all_places_of_copies(herders, targets, times, self._path, self._numbers, out)
         return out
 
     def of_each(self, herders: Array, targets: Array, time: float) -> Array:
@@ -91,6 +101,14 @@ def _all_places(
         first += 2 * len(points)
     x, y = _goal(path, time, numbers)
     out[-3], out[-2], out[-1] = _bounded(scale * x), _bounded(scale * y), min(time / numbers[4], 1)
+
+
+@compiled
+def _all_places_of_copies(
+    herders: Array, targets: Array, times: Array, path: Array, numbers: Array, out: Array
+) -> None:
+    for k in range(len(times)):
+        _all_places(herders[k], targets[k], times[k], path, numbers, out[k])
 
 
 @inlined

@@ -11,19 +11,19 @@ from pettingzoo import ParallelEnv
 from continuum.numerics.arrays import Array
 from herdflow.learning.actions import joined, name_of
 from herdflow.learning.base_env import BaseEnv
-from herdflow.learning.episodes import Episodes, Rules
 from herdflow.learning.rendering import METADATA
-from herdflow.learning.task import EnvironmentPlan
+from herdflow.scenario.loading import Source
 
 ByAgent = dict[str, Any]
 
 
 class HerdersEnv(BaseEnv, ParallelEnv[str, Array, Array]):
     metadata = METADATA | {"name": "herdflow_herders_v0", "is_parallelizable": True}
+    each = True
 
-    def __init__(self, task: EnvironmentPlan, rules: Rules, render_mode: str | None) -> None:
-        super().__init__(Episodes(task, rules, each=True), render_mode)
-        plan, seen = task.plan, self._episodes.observation_space
+    def __init__(self, scenario: Source, **options: Any) -> None:
+        super().__init__(scenario, **options)
+        plan, seen = self.episodes.task.plan, self.episodes.observation_space
         self.possible_agents = names = [name_of(herder) for herder in range(plan.herders)]
         self.agents: list[str] = []
         self.observation_spaces = {name: copy.copy(seen) for name in names}
@@ -47,9 +47,9 @@ class HerdersEnv(BaseEnv, ParallelEnv[str, Array, Array]):
     def reset(
         self, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[ByAgent, ByAgent]:
-        if (seed := self._episodes.first_seed(seed)) is not None:
+        if (seed := self.episodes.first_seed(seed)) is not None:
             self._generator = np.random.default_rng(seed)
-        seen, info = self._episodes.reset(seed, self._generator)
+        seen, info = self.episodes.reset(seed, self._generator)
         self.agents = names = list(self.possible_agents)
         return self._for_agents(seen), {name: info.copy() for name in names}
 
@@ -57,7 +57,7 @@ class HerdersEnv(BaseEnv, ParallelEnv[str, Array, Array]):
         if not self.agents:
             raise ResetNeeded("no episode is under way; call reset first")
         names = self.possible_agents
-        seen, reward, terminated, truncated, info = self._episodes.step(joined(actions, names))
+        seen, reward, terminated, truncated, info = self.episodes.step(joined(actions, names))
         if terminated or truncated:
             self.agents = []
         return (
@@ -70,4 +70,4 @@ class HerdersEnv(BaseEnv, ParallelEnv[str, Array, Array]):
 
     def state(self) -> Array:
         """All positions, as `herdflow.env` observes them by default."""
-        return self._episodes.observations.of_the_team(*self._episodes.places)
+        return self.episodes.observations.of_the_team(*self.episodes.places)

@@ -5,6 +5,8 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass, replace
 from functools import cached_property
+from numbers import Integral
+from typing import Any
 
 from continuum.physics.kernels import scales
 from herdflow.laws import LAWS
@@ -12,8 +14,10 @@ from herdflow.laws.law import GivenPolicy
 from herdflow.plan.plan import Plan
 from herdflow.planner.planning import make_plan
 from herdflow.problem.user_objects import UserObjects
-from herdflow.runtime.errors import collected
+from herdflow.runtime.errors import InputError, collected
+from herdflow.scenario.levels import LEVELS
 from herdflow.scenario.loading import Scenario, load
+from herdflow.scenario.ring import needs_the_plane
 from micro import Policy, StandStill
 
 _ROUNDING = 1e-6  # of an action
@@ -26,13 +30,24 @@ class EnvironmentPlan:
     """Of the simulation, for each action."""
 
     @classmethod
-    def of(cls, scenario: Scenario, own: UserObjects, steps: int) -> EnvironmentPlan:
+    def of(cls, scenario: Scenario, own: UserObjects, steps: Any) -> EnvironmentPlan:
         """Herders are counted as `run` counts them for a policy of the user's."""
+        if not isinstance(steps, Integral) or steps < 1:
+            raise InputError(f"steps, for each action, is a whole number from 1 up, not {steps!r}")
+        if scenario.domain.dimensions == 1:
+            raise scenario.refuse(needs_the_plane("a learning environment"))
+        if LEVELS[scenario.run.level].densities:
+            raise scenario.refuse(
+                f'run.level = "{scenario.run.level}" has densities, and an environment needs '
+                'single herders and targets; give "agents" or "robots"'
+            )
         plan = make_plan(scenario, own._replace(policy=StandStill()), designs=False)
         speed = plan.problem.top_speed or default_top_speed(plan)
         with collected():  # these warnings have been given
             settled = load(scenario, {"herders.count": plan.herders, "herders.max_speed": speed})
-        return cls(replace(plan, problem=replace(plan.problem, scenario=settled), own=own), steps)
+        return cls(
+            replace(plan, problem=replace(plan.problem, scenario=settled), own=own), int(steps)
+        )
 
     @cached_property
     def top_speed(self) -> float:
@@ -66,9 +81,8 @@ class EnvironmentPlan:
             scenario = load(scenario, keys | {"run.dt": self.steps * scenario.run.dt})
         law = LAWS[scenario.control.law]
         try:
-            return law.policy(
-                make_plan(scenario, self.plan.own, designs=law.follows_design).control_problem
-            )
+            plan = make_plan(scenario, self.plan.own, designs=law.follows_design or law.picks)
+            return plan.law.policy(plan.control_problem)
         except ValueError as error:
             if self.steps > 1:
                 error.add_note(f"a baseline's step is run.dt times steps = {self.steps}")

@@ -11,6 +11,7 @@ from herdflow.plan.initial_state import InitialState
 from herdflow.plan.plan import Plan
 from herdflow.problem.problem import Problem
 from micro import AgentSimulation, PointHerders, RobotController, RobotHerders
+from micro.herders import Herders
 
 
 def simulation_of(plan: Plan) -> Simulation:
@@ -41,15 +42,17 @@ def _hybrid_simulation(plan: Plan) -> Simulation:
 def agent_simulation(
     problem: Problem, told: ControlProblem, model: TargetModel, start: InitialState
 ) -> Simulation:
-    """Targets that obey a `model`, and points or robots whose law is `told` what it may know."""
-    box, max_speed = problem.grid.box, problem.scenario.herders.max_speed
-    herders = (
-        RobotHerders(controller_of(problem, told), start.poses())
-        if problem.level.has_robots
-        else PointHerders(problem.law.policy(told), box, start.positions("herders"), max_speed)
-    )
+    """Targets that obey a `model`, and herders whose law is `told` what it may know."""
     targets, noise = start.positions("targets"), start.generator("noise")
-    return AgentSimulation(box, model, herders, targets, noise, told.dt)
+    herders = herders_of(problem, told, start)
+    return AgentSimulation(problem.grid.box, model, herders, targets, noise, told.dt)
+
+
+def herders_of(problem: Problem, told: ControlProblem, start: InitialState) -> Herders:
+    if problem.level.has_robots:
+        return RobotHerders(controller_of(problem, told), start.poses())
+    box, max_speed = problem.grid.box, problem.scenario.herders.max_speed
+    return PointHerders(problem.law.policy(told), box, start.positions("herders"), max_speed)
 
 
 def controller_of(problem: Problem, told: ControlProblem) -> RobotController:

@@ -24,5 +24,5 @@ def test_each_point_counts_as_the_region_has_it(name, box):
     moving = Moving(still, [0, 0], [[1, -1, 0.5], [2, 1, 0], [4, 0.5, -1]])
     for region, time in [(still, 0.0), *((moving, time) for time in (0.0, 1.3, 2.0, 3.7, 9.0))]:
         share, inside = containment_counter(region, box), region.at(time).contains(points, box)
-        assert 0 < share(points, time) == 100 * inside.mean()
-        assert share(points[inside], time) == 100
+        assert 0 < share(points[None], np.array([time], float)) == 100 * inside.mean()
+        assert share(points[None, inside], np.array([time], float)) == 100
