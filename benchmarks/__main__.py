@@ -22,6 +22,7 @@ GROUPS = {
         "paper",
         "convergence",
         "ring",
+        "own_laws",
         "bandwidth",
         "heuristic",
         "methods",

@@ -29,7 +29,7 @@ NAMES = {
         deconvolve deconvolve_by_matrix default_concentration design_by_deconvolution
         design_for_containment design_for_density feasibility_map feedforward_rate g_norm
         least_count least_length least_mass log_von_mises spectral_gap
-        Floor GaussianKernel LinearKernel Shape Ring
+        Floor GaussianKernel LinearKernel SensingLaw Shape Ring
     """,
     "micro": """
         AgentSimulation DirectForces HeuristicPolicy MeshForces PointHerders Policy

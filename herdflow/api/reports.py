@@ -290,6 +290,7 @@ def export(scenario: Source, out: Out = None, *, force: bool = False) -> xr.Data
             "inertia or a top speed of the targets",
             scenario.targets.relaxation_time or scenario.targets.max_speed,
         ),
+        ("control.sensing", scenario.control.sensing),
         ("a [flock]", any(scenario.flock.strength or ())),
         ("a domain.center other than the arena's, [0, 0],", any(scenario.domain.center)),
     ):

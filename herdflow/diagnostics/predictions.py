@@ -35,7 +35,7 @@ def on_long_run(plan: Plan, report: Report) -> Iterator[str]:
         return
     if saving(plan) > _WORTH_REHEARSING and plan.own.policy is None:
         yield from on_rehearsal(rehearse(plan, report, runs=1))
-    elif plan.law.follows_design and not plan.design.phases:
+    elif plan.steady_containment is not None and not plan.design.phases:
         with np.errstate(all="ignore"):
             yield from on_settling(plan)
 
@@ -49,9 +49,9 @@ def on_aim(plan: Plan) -> Iterator[str]:
         if path and problem.deadline < min(path[-1][0], plan.scenario.run.duration):
             yield "goal.path goes on past goal.deadline, after which herders hold only its end"
         return
-    held, aims_at_density = plan.steady_containment or 0, method_for(problem).aims_at_density
+    held, aims_at_density = plan.steady_containment, method_for(problem).aims_at_density
     idle = problem.containment(problem.initial_conditions["targets"].evened)
-    if held < idle - 1 and (aims_at_density or plan.design.flock):
+    if held is not None and held < idle - 1 and (aims_at_density or plan.design.flock):
         cure = 'control.design = "containment" suits a goal of this shape'
         yield (
             f"this design holds {held:.1f}% in the goal, less than the {idle:.1f}% of doing "

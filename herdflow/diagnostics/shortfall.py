@@ -76,7 +76,7 @@ class _Case:
             yield "the herders stand still", self._try()
         yield from self._of_a_lost_hold()
         yield from self._of_stuck_herders()
-        if plan.law.follows_design:
+        if plan.steady_containment is not None:
             yield from self._of_the_design()
         yield from self._of_a_rising_curve()
         if plan.law.follows_design and "herders" not in plan.level.densities:
@@ -168,7 +168,8 @@ class _Case:
                 f"the targets leave the design{unknown}",
                 self._try("a model that is nearer to them"),
             )
-        if not phases and 3 / plan.scenario.control.gain > self._time[-1] / 2:
+        rate = (plan.control_law and plan.control_law.promised_rate) or plan.scenario.control.gain
+        if not phases and rate * self._time[-1] / 2 < 3:
             yield "the herders are still on their way", "raise control.gain or run.duration"
 
     def _gain(self) -> float:

@@ -59,6 +59,8 @@ class Law:
     """Whether it is meant for a team that never stands, of which a design says nothing."""
     needs_agents = False
     """Whether it looks at single targets, and so has no form for densities."""
+    senses = False
+    """Whether it heeds control.sensing."""
     plans = False
     """Whether it makes a plan of its own, which control.replan can make again."""
     picks = False
@@ -67,6 +69,11 @@ class Law:
     @property
     def steers(self) -> bool:
         return type(self) is not Law
+
+    @property
+    def has_continuum(self) -> bool:
+        """Whether a density of herders can follow it."""
+        return not self.steers or self.picks or type(self).for_densities is not Law.for_densities
 
     def policy(self, problem: ControlProblem) -> Policy:
         """The law for agents and robots."""

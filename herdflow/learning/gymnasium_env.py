@@ -22,7 +22,9 @@ class TeamEnv(BaseEnv, gymnasium.Env[Array, Array]):
         herders = self.episodes.task.plan.herders
         self.action_space = gymnasium.spaces.Box(-1, 1, (herders, 2), np.float32)
         self.observation_space = self.episodes.observation_space
-        self.spec = replace(gymnasium.spec(TEAM_ID), kwargs=self.arguments)
+        self.spec = replace(
+            gymnasium.spec(TEAM_ID), kwargs=self.arguments | {"scenario": self.scenario}
+        )
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None

@@ -11,6 +11,7 @@ import numpy as np
 from continuum import Box, Containment, ControlLaw, Design, TargetModel
 from continuum.physics.kernels import stronger
 from coupling import DensityEstimate
+from coupling.probes import rests_at_design
 from herdflow.laws.law import ControlProblem, Law
 from herdflow.plan.initial_state import InitialState
 from herdflow.plan.schedule import Schedule
@@ -121,10 +122,11 @@ class Plan:
             max_density=problem.densest(1 / (self.herders + self.targets)),
         )
 
-    @property
+    @cached_property
     def steady_containment(self) -> float | None:
-        """What the design predicts, if the herders follow it."""
-        follows = self.law.follows_design
+        """What the design predicts, if the herders come to rest in its places."""
+        law, duration = self.control_law, self.scenario.run.duration
+        follows = self.law.follows_design and (law is None or rests_at_design(law, duration))
         return self.problem.containment(self.design.steady_density) if follows else None
 
     def held_by(self, team: Design) -> float:

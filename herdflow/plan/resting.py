@@ -5,6 +5,8 @@ from functools import partial
 import numpy as np
 
 from continuum import Design, SimulationError
+from continuum.physics.control_law import has_own_reference
+from coupling.probes import rests_at_design
 from coupling.team import nudged, team_design
 from herdflow.laws.continuification import Continuification
 from herdflow.plan.plan import FAR_SHORT, Plan
@@ -25,6 +27,8 @@ def resting_team(plan: Plan) -> Design | None:
     herders = plan.start.positions("herders", count)
     # Under a law that follows no design, these are the figures of standing in its places instead.
     law = plan.control_law or Continuification().for_densities(scenario, design, plan.bandwidth)
+    if has_own_reference(law) or not rests_at_design(law, scenario.run.duration):
+        return None
     rest = partial(team_design, law, scenario.control.compensate, region=plan.problem.region)
     wanted = plan.problem.containment(design.steady_density)
     try:

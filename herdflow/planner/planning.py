@@ -84,12 +84,16 @@ def make_plan(
         check_design(scenario)
 
     # The numerical libraries load only now, so that the refusals above come at once.
-    from herdflow.diagnostics import predictions, setup, stepping
+    from herdflow.diagnostics import own_law, predictions, setup, stepping
     from herdflow.plan.resting import resting_team
 
     with reproducibly(), collected() as notes, reporting(progress, "plan") as report:
         plan = _designed(scenario, own, designs, earlier, report)
-        notes += [*setup.on_design(plan), *predictions.on_aim(plan)]
+        notes += [
+            *setup.on_design(plan),
+            *predictions.on_aim(plan),
+            *own_law.on_own_law(plan, runs),
+        ]
         if runs:
             if not plan.herders:
                 raise scenario.refuse(setup.no_count_suffices(plan))

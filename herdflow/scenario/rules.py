@@ -45,6 +45,10 @@ def conflicts(s: Tables) -> Iterator[str]:
         yield "kernel.strength is 0, so no design can hold the targets; give another strength"
     for key in _given(s, WALL_KEYS) if s.domain.boundary == "periodic" else ():
         yield f'{key} needs walls, and domain.boundary is "periodic"; remove it, or give "walls"'
+    if s.control.sensing and s.domain.boundary == "walls":
+        yield "control.sensing needs a periodic box, since its field would pass through walls"
+    if s.control.sensing and s.control.replan:
+        yield "control.replan looks at all targets, which control.sensing rules out; keep one"
     if len(regions := _given(s, REGION_KEYS)) > 1:
         yield f"{regions[0]} and {regions[1]} both give the region; keep one"
     is_periodic = s.domain.boundary == "periodic"
@@ -103,6 +107,8 @@ def run_conflicts(s: Tables, law: Law) -> Iterator[str]:
             "the agents level"
         )
     yield from team_conflicts(s, law)
+    if "herders" in level.densities and not law.has_continuum:
+        yield f'control.law = "{s.control.law}" has no form for densities; use the agents level'
 
 
 def team_conflicts(s: Tables, law: Law) -> Iterator[str]:
@@ -110,6 +116,8 @@ def team_conflicts(s: Tables, law: Law) -> Iterator[str]:
     level = LEVELS[s.run.level]
     if (overshoot := gain_per_step(s, law)) and overshoot[0] >= 2:
         yield f"{overshoot[1]}, which is unstable"
+    if s.control.sensing and not law.senses:
+        yield 'only control.law = "continuification" heeds control.sensing; remove the key'
     has_plan = law.plans or (law.follows_design and s.control.has_phases)
     if s.control.replan and not (has_plan or law.picks or isinstance(law, GivenPolicy)):
         yield (

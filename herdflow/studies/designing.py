@@ -8,6 +8,7 @@ import xarray as xr
 from continuum import SimulationError, feedforward_rate, g_norm, least_length, spectral_gap
 from continuum.numerics.fourier import resample
 from continuum.physics.convergence_rates import settling_time
+from coupling.assumptions import promised_rate
 from herdflow.designs import METHODS, method_for
 from herdflow.designs.deconvolution import herders_for
 from herdflow.diagnostics.predictions import on_rehearsal
@@ -34,6 +35,7 @@ _FIGURES = {
     "planned_containment": "percentage at the deadline, or on average along a path",
     "floor_area": "area that is connected to the goal",
     "min_length": "least sensing length for these herders",
+    "promised_rate": "least rate at which the herders' error decays",
     "g_norm": "largest absolute Laplacian of the log of the desired density",
     "kff": "rate of Theorem 2",
     "spectral_gap": "slowest decay rate of the targets' error",
@@ -65,6 +67,7 @@ def design_study(plan: Plan, rehearsals: int | None, report: Report) -> xr.Datas
         "planned_containment": plan.predictions["planned_containment"],
         "floor_area": problem.discretisation.reachable.area,
         "min_length": _least_length(plan) if herders and on_torus and not plan.own.kernel else None,
+        "promised_rate": promised_rate(plan.control_law) if plan.control_law else None,
         "g_norm": g_norm(grid, design.log_target) if on_torus else None,
         "kff": feedforward_rate(grid, diffusion, design.log_target) or 0.0 if has_kff else None,
         "spectral_gap": None if design.flock else gap,
