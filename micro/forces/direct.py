@@ -10,13 +10,14 @@ from continuum.numerics.arrays import Array
 from continuum.numerics.compiling import compiled, inlined
 from continuum.physics.kernels import Kernel
 from micro.forces.checking import CompiledForces, exceeds_tolerance
-from micro.forces.pairs import cell_of, push_over_distance, tabulate
+from micro.forces.pairs import PushTable, push_over_distance, tabulate
 from micro.forces.precise_sum import PreciseForces
 from micro.forces.splitting import Blended
 from micro.loops.points import as_points
 from micro.loops.simd import (
     LANES,
     absolute,
+    floor,
     gather_two_rows,
     lane,
     load,
@@ -24,6 +25,7 @@ from micro.loops.simd import (
     rint,
     single,
     where_less,
+    whole,
 )
 from micro.loops.threads import MIN_PARALLEL, in_slices
 
@@ -108,9 +110,8 @@ class _Tables(NamedTuple):
     """The nearest image holds the cusp, and is looked up by distance. The other images add up to
     a smooth field, which is tabulated on one quadrant of the box."""
 
-    near: Array
-    rows_per_length: float
-    far: Array  # empty if no other image is felt
+    near: PushTable
+    far: Array  # in shares of the peak, and empty if no other image is felt
     size: tuple[float, ...]
     error: float  # of one herder's push
 
@@ -118,15 +119,16 @@ class _Tables(NamedTuple):
 def _tabulate(kernel: Kernel, box: Box) -> _Tables:
     end = float(min(kernel.reach, 0.501 * math.hypot(*box.size)))
     near, far = tabulate(kernel, end), np.empty((0, 0, 2), np.float32)
-    error = _TRUNCATION * float(abs(near).max())
-    if kernel.rings != 0 and kernel.reach > box.shorter / 2:
-        far = _tabulate_far(kernel, box)
-        error += _table_error(far, kernel, box)
-    return _Tables(near, (len(near) - 1) / end, far, tuple(box.size.tolist()), error)
+    peak = near[-1]
+    tables = _Tables(near, far, tuple(box.size.tolist()), _TRUNCATION * peak)
+    if kernel.rings == 0 or kernel.reach <= box.shorter / 2:
+        return tables
+    tables = tables._replace(far=(_tabulate_far(kernel, box) / peak).astype(np.float32))
+    return tables._replace(error=tables.error + _far_error(tables, kernel, box))
 
 
 def _tabulate_far(kernel: Kernel, box: Box) -> Array:
-    """[x, y, axis] in single precision."""
+    """[x, y, axis]."""
     from scipy.interpolate import RectBivariateSpline
 
     def nodes(across: int) -> list[Array]:
@@ -136,16 +138,15 @@ def _tabulate_far(kernel: Kernel, box: Box) -> Array:
     x, y = nodes(24)
     coarse = kernel.far_force(np.stack(np.meshgrid(x, y, indexing="ij"), -1), box)
     splines = (RectBivariateSpline(x, y, coarse[..., axis], kx=5, ky=5) for axis in (0, 1))
-    table = np.stack([spline(*nodes(256)) for spline in splines], -1)
-    return table.astype(np.float32)
+    return np.stack([spline(*nodes(256)) for spline in splines], -1)
 
 
-def _table_error(table: Array, kernel: Kernel, box: Box) -> float:
+def _far_error(tables: _Tables, kernel: Kernel, box: Box) -> float:
     """The largest error on a lattice of cell centres, where interpolation is at its worst."""
-    cells = np.array(table.shape[:2]) - 1
+    cells = np.array(tables.far.shape[:2]) - 1
     probes = np.stack(np.meshgrid(*(np.linspace(0, n - 1, 12).round() for n in cells)), -1)
     points = ((probes + 0.5) / cells * box.size / 2).reshape(-1, 2)
-    only_far = _Tables(np.zeros((2, 2), np.float32), 1.0, table, tuple(box.size.tolist()), 0.0)
+    only_far = tables._replace(near=(0 * tables.near[0], *tables.near[1:]), error=0.0)
     found = _sum_pairs(only_far, np.zeros((1, 2)), points)
     return float(abs(found - kernel.far_force(points, box)).max())
 
@@ -153,7 +154,7 @@ def _table_error(table: Array, kernel: Kernel, box: Box) -> float:
 @compiled
 def _sum_pairs(tables: _Tables, herders: Array, targets: Array) -> Array:
     """For eight targets at a time. Offsets are in turns round the box."""
-    near, scale, far, (width, height), error = tables
+    (rows, shift, scale, peak), far, (width, height), error = tables
     out, block = np.zeros(targets.shape), np.zeros((2, LANES))
     per_x, per_y = 1 / width, 1 / height
     for at in range(0, len(targets), LANES):
@@ -167,27 +168,35 @@ def _sum_pairs(tables: _Tables, herders: Array, targets: Array) -> Array:
                 u, v = x - herders[h, 0] * per_x, y - herders[h, 1] * per_y
                 turn_x, turn_y = single(u - rint(u)), single(v - rint(v))
                 dx, dy = turn_x * (scale * width), turn_y * (scale * height)
-                weight = push_over_distance(dx, dy, near)
+                weight = push_over_distance(dx, dy, rows, shift)
                 fx, fy = fx + weight * dx, fy + weight * dy
                 if len(far):
                     far_x, far_y = _far_push(far, turn_x, turn_y)
                     fx, fy = fx + far_x, fy + far_y
             for k in range(count):
-                out[at + k, 0] += lane(fx, k)
-                out[at + k, 1] += lane(fy, k)
+                out[at + k, 0] += peak * lane(fx, k)
+                out[at + k, 1] += peak * lane(fy, k)
     return out[:0] if exceeds_tolerance(out, error * len(herders)) else out
+
+
+@inlined
+def _cell(position: Any, cells: int) -> tuple:
+    """The cell of a table, and the way into it. At its end, and for NaN, the last cell."""
+    last = single(repeat(float(cells - 1)))
+    cell = floor(where_less(position, last, position, last))
+    return cell, position - cell
 
 
 @inlined
 def _far_push(table: Array, turn_x: Any, turn_y: Any) -> tuple:
     """Bilinear interpolation. A component is odd along its own axis, and even along the other."""
     nx, ny, _ = table.shape
-    i, past_x = cell_of(absolute(turn_x) * (2 * (nx - 1)), nx - 1)
-    j, past_y = cell_of(absolute(turn_y) * (2 * (ny - 1)), ny - 1)
+    i, past_x = _cell(absolute(turn_x) * (2 * (nx - 1)), nx - 1)
+    j, past_y = _cell(absolute(turn_y) * (2 * (ny - 1)), ny - 1)
     corner = i * ny + j
-    x00, y00, x01, y01 = gather_two_rows(table, corner)
+    x00, y00, x01, y01 = gather_two_rows(table, whole(corner))
     x0, y0 = x00 + (x01 - x00) * past_y, y00 + (y01 - y00) * past_y
-    x10, y10, x11, y11 = gather_two_rows(table, corner + ny)
+    x10, y10, x11, y11 = gather_two_rows(table, whole(corner + ny))
     x1, y1 = x10 + (x11 - x10) * past_y, y10 + (y11 - y10) * past_y
     x, y, zero = x0 + (x1 - x0) * past_x, y0 + (y1 - y0) * past_x, single(repeat(0.0))
     return where_less(turn_x, zero, zero - x, x), where_less(turn_y, zero, zero - y, y)

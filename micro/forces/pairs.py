@@ -13,38 +13,50 @@ from continuum.numerics.compiling import compiled, inlined
 from continuum.physics.kernels import Kernel
 from micro.loops.simd import (
     LANES,
-    floor,
+    add_up_lanes,
     gather_row,
     head,
+    leading_bits,
     load,
     repeat,
     single,
-    sqrt,
-    total,
+    store,
     where_less,
 )
-from micro.loops.strips import Layout, Strips, arrange, layout_for, place, run_from
+from micro.loops.strips import Layout, Strips, arrange, layout_for, locate, run_about
 from micro.loops.threads import in_slices
 
 _BATCH = 128
+_OCTAVES = 64
+_SMALLEST = 2.0**-_OCTAVES
+_SMALLEST_BITS = int(np.float32(_SMALLEST).view(np.int32))
+
+PushTable = tuple[Array, int, float, float]
+"""Rows (a, b), the bits of s that they ignore, one over the table's end, and the peak push.
+
+With s = (r/end)², a row gives push(r)/peak = (a + b s) r/end. Each octave of s has equally many
+rows, so the leading bits of s pick one, and a pair needs no root and no division.
+"""
 
 
-@np.errstate(over="ignore")  # a push beyond single precision ends the run, with a message
-def tabulate(kernel: Kernel, end: float) -> Array:
-    """Rows (value, slope) of the push on [0, end], and a row of zeros for all beyond.
+def tabulate(kernel: Kernel, end: float) -> PushTable:
+    """The push up to `end`, and none beyond.
 
-    Linear interpolation is good to 2e-5 of the largest push from there outward, or 1e-7 of
-    the peak.
+    It is good to 2e-5 of the largest push from there outward, or 1e-7 of the peak.
     """
-    rows = 256
-    while True:
-        push = kernel.push(np.linspace(0, end, 2 * rows + 1))
-        envelope = np.maximum.accumulate(abs(push[::-1]))[::-1]
-        error = abs((push[:-2:2] + push[2::2]) / 2 - push[1::2])
-        if (error <= 2e-5 * envelope[1::2] + 1e-7 * envelope[0]).all() or rows >= 2**20:
-            table = np.stack([push[:-2:2], np.diff(push[::2])], 1)
-            return np.concatenate([table, [[0, 0]]]).astype(np.float32)
-        rows *= 2
+    for bits in range(7, 15):
+        octaves, steps = 2.0 ** np.arange(-_OCTAVES, 0), 1 + np.arange(2 << bits) / (2 << bits)
+        square = np.append(np.outer(octaves, steps), 1.0)  # the ends of each row, and its middle
+        push = kernel.push(end * np.sqrt(square))
+        envelope, weight = np.maximum.accumulate(abs(push[::-1]))[::-1], push / np.sqrt(square)
+        error = abs((weight[:-2:2] + weight[2::2]) / 2 - weight[1::2]) * np.sqrt(square[1::2])
+        if (error <= 2e-5 * envelope[1::2] + 1e-7 * envelope[0]).all():
+            break
+    peak = float(envelope[0]) or 1.0
+    square, weight = square[::2], weight[::2] / peak
+    slope = np.diff(weight) / np.diff(square)
+    rows = np.stack([weight[:-1] - slope * square[:-1], slope], 1)
+    return np.concatenate([rows, [[0, 0]]]).astype(np.float32), 23 - bits, 1 / end, peak
 
 
 class NearPairs:
@@ -53,9 +65,8 @@ class NearPairs:
     def __init__(self, kernel: Kernel, box: Box, cutoff: float, herders: int) -> None:
         within = max(cutoff, min(0.5 * np.sqrt(box.area / herders), box.shorter / 3))
         self._layout = layout_for(float(box.width), float(box.height), float(within))
-        table = tabulate(kernel, cutoff)
-        self.tables = self._layout, table, (len(table) - 1) / cutoff
-        """What `add_near` takes: the layout, the push, and the push's rows to a length."""
+        self.tables = self._layout, tabulate(kernel, cutoff)
+        """What `add_near` takes."""
 
     def arrange(self, herders: Array) -> Strips:
         return arrange(herders, self._layout)
@@ -71,20 +82,12 @@ class NearPairs:
 
 
 @inlined
-def cell_of(position: Any, cells: int) -> tuple:
-    """The cell of a table, and the way into it. Beyond its end, and for NaN, the last cell."""
-    last = single(repeat(float(cells - 1)))
-    cell = floor(where_less(position, last, position, last))
-    return cell, position - cell
-
-
-@inlined
-def push_over_distance(x: Any, y: Any, table: Array) -> Any:
-    """push(r)/r for eight pairs, with their offsets and r in rows of the table."""
-    distance = sqrt(x * x + y * y)
-    row, past = cell_of(distance, len(table))
-    value, slope = gather_row(table, row)
-    return (value + slope * past) / (distance + 1e-15)
+def push_over_distance(x: Any, y: Any, rows: Array, shift: int) -> Any:
+    """a + b s for eight pairs, from their offsets as shares of the table's end."""
+    square, end = x * x + (y * y + _SMALLEST), single(repeat(1.0))
+    square = where_less(square, end, square, end)  # NaN too
+    a, b = gather_row(rows, leading_bits(square, _SMALLEST_BITS, shift))
+    return a + b * square
 
 
 @compiled
@@ -92,31 +95,36 @@ def add_near(
     start: int,
     stop: int,
     strips: Strips,
-    tables: tuple[Layout, Array, float],
+    tables: tuple[Layout, PushTable],
     targets: Array,
     most: int,
     out: Array,
     skipped: Array,
 ) -> None:
     """`NearPairs.add` for the targets from `start` to `stop`."""
-    (columns, starts), (layout, table, scale) = strips, tables
-    runs, places, second = np.empty((_BATCH, 2), np.int64), np.empty((_BATCH, 2)), columns.shape[1]
+    (columns, starts), (layout, (rows, shift, scale, peak)) = strips, tables
+    cells, places = np.empty((2, _BATCH), np.int32), np.empty((2, _BATCH))
+    sums, second = np.zeros(2 * LANES * _BATCH, np.float32), columns.shape[1]
     for begin in range(start, stop, _BATCH):
         batch, result = targets[begin : min(begin + _BATCH, stop)], out[begin:]
+        locate(layout, batch, cells, places)
         # Knowing the runs beforehand makes a mispredicted end of the inner loop cheap.
         for k in range(len(batch)):
-            first, places[k, 0], places[k, 1] = place(layout, batch[k, 0], batch[k, 1])
-            at, end = run_from(starts, first)
+            at, end = run_about(layout, starts, cells[0, k], cells[1, k])
             if end - at > most:
                 skipped[begin + k], end = end - at, at
-            runs[k, 0], runs[k, 1] = at, end
+            cells[0, k], cells[1, k] = at, end
         for k in range(len(batch)):
-            at, end, x, y = runs[k, 0], runs[k, 1], places[k, 0], places[k, 1]
+            at, end, x, y = np.int64(cells[0, k]), cells[1, k], places[0, k], places[1, k]
             fx = fy = single(repeat(0.0))
             while at < end:
                 dx = single(load(columns, at) - x) * scale
                 dy = single(load(columns, second + at) - y) * scale
-                weight = head(push_over_distance(dx, dy, table), end - at)
+                weight = head(push_over_distance(dx, dy, rows, shift), end - at)
                 fx, fy, at = fx + weight * dx, fy + weight * dy, at + LANES
-            result[k, 0] -= total(fx)
-            result[k, 1] -= total(fy)
+            store(sums, 2 * k * LANES, fx)
+            store(sums, (2 * k + 1) * LANES, fy)
+        add_up_lanes(sums, 2 * len(batch))
+        for k in range(len(batch)):
+            result[k, 0] -= peak * sums[2 * k]
+            result[k, 1] -= peak * sums[2 * k + 1]

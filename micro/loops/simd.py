@@ -17,9 +17,13 @@ from numba.core import cgutils, config, types
 from numba.core.types.containers import UniTuple
 from numba.extending import intrinsic, models, overload, register_model
 
+from continuum.numerics.arrays import Array
+from continuum.numerics.compiling import inlined
+
 LANES = 8
 _INDEX, _FLOAT = ir.IntType(32), ir.FloatType()
 _INDICES = ir.VectorType(_INDEX, LANES)
+_EVENS = 0, 2, 8, 10, 4, 6, 12, 14  # of two vectors, half by half
 
 Typed = tuple[Any, Callable[..., Any]]
 
@@ -119,17 +123,24 @@ def lane(_: Any, vector: Any, index: Any) -> Typed:
     return vector.dtype(vector, types.intp), lambda _, builder, __, a: builder.extract_element(*a)
 
 
-@_operation(np.sum)
-def total(_: Any, vector: Any) -> Typed:
-    """The sum of the lanes, always in the same order."""
+@_operation(lambda array, index: array.ravel()[index : index + LANES**2].reshape(LANES, -1).sum(1))
+def totals(_: Any, array: Any, index: Any) -> Typed:
+    """The sum of the lanes of each of eight vectors that are stored from a flat index on."""
 
     def code(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        value = args[0]
-        for half in (4, 2, 1):
-            value = builder.fadd(value, _shuffle(builder, value, [k ^ half for k in range(LANES)]))
-        return builder.extract_element(value, _INDEX(0))
+        first = _pointer(context, builder, signature, args)
+        parts = [builder.load(builder.gep(first, [_INDEX(k)]), align=4) for k in range(LANES)]
+        for lanes, step in (_EVENS, 1), (_EVENS, 1), ((0, 1, 2, 3, 8, 9, 10, 11), 4):
+            parts = [
+                builder.fadd(
+                    _shuffle(builder, parts[k], list(lanes), parts[k + 1]),
+                    _shuffle(builder, parts[k], [at + step for at in lanes], parts[k + 1]),
+                )
+                for k in range(0, len(parts), 2)
+            ]
+        return parts[0]
 
-    return vector.dtype(vector), code
+    return Vector(array.dtype)(array, types.intp), code
 
 
 @_operation(np.float32)
@@ -137,11 +148,6 @@ def single(_: Any, vector: Any) -> Typed:
     """Round to single precision."""
     kind = ir.VectorType(_FLOAT, LANES)
     return Vector(types.float32)(vector), lambda _, builder, __, a: builder.fptrunc(a[0], kind)
-
-
-@_operation(np.sqrt)
-def sqrt(_: Any, vector: Any) -> Typed:
-    return vector(vector), lambda _, builder, __, args: _call(builder, "sqrt", args[0])
 
 
 @_operation(np.rint)
@@ -171,36 +177,58 @@ def head(_: Any, vector: Any, count: Any) -> Typed:
     return vector(vector, types.int64), code
 
 
+@_operation(np.int32)
+def whole(_: Any, vector: Any) -> Typed:
+    """Round toward zero, to integers."""
+    return Vector(types.int32)(vector), lambda _, builder, __, a: builder.fptosi(a[0], _INDICES)
+
+
+@_operation(lambda vector, least, shift: (vector.view(np.int32) - least) >> shift)
+def leading_bits(_: Any, vector: Any, least: Any, shift: Any) -> Typed:
+    """The bits of floats as integers, less `least`, and without the last `shift` of them."""
+
+    def code(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        above = builder.sub(builder.bitcast(args[0], _INDICES), _repeat(builder, args[1]))
+        return builder.lshr(above, _repeat(builder, args[2]))
+
+    return Vector(types.int32)(vector, types.int32, types.int32), code
+
+
 def _gather(width: int) -> Any:
     """(table, rows) ↦ `width` vectors: the floats of each lane's row, and those that follow it.
 
-    The table is contiguous, in single precision, with two floats to a row. `rows` are floats too.
+    The table is contiguous, in single precision, with two floats to a row. No shuffle crosses
+    between the halves of a vector, which is slow.
     """
 
     def code(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        rows, word = builder.fptosi(args[1], _INDICES), ir.IntType(64)
+        word, piece = ir.IntType(64), ir.VectorType(_FLOAT, width).as_pointer()
         start = _address(context, builder, signature.args[0], args[0], _INDEX(0))
-        start, piece = builder.bitcast(start, word.as_pointer()), ir.VectorType(_FLOAT, width)
-        pieces = []
-        for k in range(LANES):
-            row = builder.zext(builder.extract_element(rows, _INDEX(k)), word)
-            address = builder.bitcast(builder.gep(start, [row]), piece.as_pointer())
-            pieces.append(builder.load(address, align=4))
-        while len(pieces) > 1:
-            both = list(range(2 * pieces[0].type.count))
-            pieces = [
-                _shuffle(builder, a, both, b)
-                for a, b in zip(pieces[::2], pieces[1::2], strict=True)
+        start = builder.bitcast(start, word.as_pointer())
+        rows, parts = builder.bitcast(args[1], ir.VectorType(word, LANES // 2)), []
+        for k in range(LANES // 2):  # two rows at a time leave the vector
+            both = builder.extract_element(rows, _INDEX(k))
+            for row in builder.and_(both, word(2**32 - 1)), builder.lshr(both, word(32)):
+                address = builder.bitcast(builder.gep(start, [row]), piece)
+                parts.append(builder.load(address, align=4))
+        if width == 2:
+            parts = [_shuffle(builder, parts[k], [0, 1, 2, 3], parts[k + 1]) for k in (0, 2, 4, 6)]
+        parts = [
+            _shuffle(builder, parts[k], list(range(8)), parts[k + width]) for k in range(width)
+        ]
+        for _ in range(width // 2):
+            parts = [
+                _shuffle(builder, parts[k], [odd + at for at in _EVENS], parts[k + 1])
+                for odd in (0, 1)
+                for k in range(0, width, 2)
             ]
-        lanes = (list(range(k, width * LANES, width)) for k in range(width))
-        vectors = [_shuffle(builder, pieces[0], each) for each in lanes]
-        return context.make_tuple(builder, signature.return_type, vectors)
+        return context.make_tuple(builder, signature.return_type, parts)
 
     def plain(table: Any, rows: Any) -> Any:
-        return tuple(table.ravel()[2 * rows.astype(int) + k] for k in range(width))
+        return tuple(table.ravel()[2 * rows + k] for k in range(width))
 
     def typed(_: Any, table: Any, rows: Any) -> Typed:
-        return UniTuple(rows, width)(table, rows), code
+        return UniTuple(Vector(types.float32), width)(table, rows), code
 
     return _operation(plain)(typed)
 
@@ -228,3 +256,13 @@ _define(operator.add, "fadd")
 _define(operator.sub, "fsub")
 _define(operator.mul, "fmul")
 _define(operator.truediv, "fdiv")
+
+
+@inlined
+def add_up_lanes(vectors: Array, count: int) -> None:
+    """Put the sums of the first `count` stored vectors at the start of their array.
+
+    Doing this for a batch afterwards keeps its latency out of the main loops.
+    """
+    for k in range(0, count, LANES):
+        store(vectors, k, totals(vectors, k * LANES))

@@ -11,7 +11,7 @@ from numpy.polynomial import Polynomial
 from continuum.domain.grid import Grid
 from continuum.numerics.arrays import Array
 from continuum.numerics.compiling import compiled, inlined
-from micro.loops.simd import LANES, lane, load, store, total
+from micro.loops.simd import LANES, add_up_lanes, lane, load, store
 from micro.loops.threads import in_slices
 
 ORDER = LANES
@@ -147,11 +147,14 @@ def sample(
     # For each point: weights and slopes along x, then along y. A pass of their own keeps both
     # loops within the processor's registers.
     table, per_x, per_y = np.empty(4 * ORDER * _BATCH, np.float32), nx / size[0], ny / size[1]
+    terms = 2 if divisor is None else 3
+    sums = np.zeros(terms * LANES * _BATCH, np.float32)
     for begin in range(start, stop, _BATCH):
         batch, result = points[begin : min(begin + _BATCH, stop)], out[begin:]
         for axis in range(2):
             _locate(batch, axis, size[axis], ny if axis else nx, first, past)
-            for k in range(len(batch)):
+        for k in range(len(batch)):
+            for axis in range(2):
                 weights, derivatives = _weights(_SINGLE_PIECES, past[axis, k])
                 store(table, (4 * k + 2 * axis) * ORDER, weights)
                 store(table, (4 * k + 2 * axis + 1) * ORDER, derivatives)
@@ -162,11 +165,16 @@ def sample(
             for a in range(1, ORDER):
                 row = load(padded, corner + a * stride)
                 values, slopes = values + row * table[at + a], slopes + row * table[at + ORDER + a]
-            wy, dy, scale = load(table, at + 2 * ORDER), load(table, at + 3 * ORDER), 1.0
+            wy, dy = load(table, at + 2 * ORDER), load(table, at + 3 * ORDER)
+            store(sums, terms * k * LANES, slopes * wy)
+            store(sums, (terms * k + 1) * LANES, values * dy)
             if divisor is not None:
                 below = load(divisor, corner) * table[at]
                 for a in range(1, ORDER):
                     below = below + load(divisor, corner + a * stride) * table[at + a]
-                scale = 1 / max(total(below * wy), 1e-300)
-            result[k, 0] += total(slopes * wy) * per_x * scale
-            result[k, 1] += total(values * dy) * per_y * scale
+                store(sums, (terms * k + 2) * LANES, below * wy)
+        add_up_lanes(sums, terms * len(batch))
+        for k in range(len(batch)):
+            scale = 1.0 if divisor is None else 1 / max(sums[terms * k + 2], 1e-300)
+            result[k, 0] += sums[terms * k] * per_x * scale
+            result[k, 1] += sums[terms * k + 1] * per_y * scale

@@ -4,8 +4,6 @@ The periodic box is cut into strips. Each lists the herders in it and in its two
 bins along the strip.
 """
 
-from typing import Any
-
 import numpy as np
 
 from continuum.numerics.arrays import Array
@@ -28,53 +26,48 @@ def layout_for(width: float, height: float, within: float) -> Layout:
 
 
 @inlined
-def _cell(x: float, side: float, cells: int) -> tuple[int, float]:
-    """The cell of x, and x brought into the box. NaN must not become an index."""
-    x = nearest_image(x, side)
-    x = x if abs(x) <= side else 0.0
-    return max(min(int((x * (1 / side) + 0.5) * cells), cells - 1), 0), x
+def locate(layout: Layout, points: Array, cells: Array, places: Array) -> None:
+    """Each point's strip and bin, and the point brought into the box, all as columns."""
+    flat = points.ravel()
+    for axis in range(2):
+        count, side = (layout[1], layout[3]) if axis else (layout[0], layout[2])
+        for k in range(len(points)):
+            x = nearest_image(flat[2 * k + axis], side)
+            x = x if abs(x) <= side else 0.0  # NaN must not become an index
+            cell = np.int32((x * (1 / side) + 0.5) * count)
+            cells[axis, k], places[axis, k] = max(min(cell, count - 1), 0), x
 
 
 @inlined
-def place(layout: Layout, x: float, y: float) -> tuple[Any, float, float]:
-    """The bin at which the run about a point starts, and the point brought into the box."""
-    strips, bins, width, height = layout
-    (i, x), (j, y) = _cell(x, width, strips), _cell(y, height, bins)
-    return np.uint64(i * (bins + 2 * _BINS) + j), x, y
-
-
-@inlined
-def run_from(starts: Array, first: Any) -> tuple[int, int]:
+def run_about(layout: Layout, starts: Array, strip: int, own_bin: int) -> tuple[int, int]:
+    """The range of the herders that may be near a point of this strip and bin."""
+    first = np.uint64(strip * (layout[1] + 2 * _BINS) + own_bin)
     return starts[first], starts[first + np.uint64(2 * _BINS + 1)]
-
-
-@inlined
-def _three_strips(own: Any, strips: int) -> tuple[int, int, int]:
-    i: Any = np.int64(own)
-    return i - 1 if i > 0 else strips - 1, i, i + 1 if i < strips - 1 else 0
 
 
 @compiled
 def arrange(herders: Array, layout: Layout) -> Strips:
     """A counting sort of each herder, and of its image if it is near an end of its strip."""
-    strips, bins, width, height = layout
+    (strips, bins, width, height), count = layout, len(herders)
+    cells, places = np.empty((2, 2 * count + 1), np.int32), np.empty((2, 2 * count + 1))
+    locate(layout, herders, cells, places)
+    for k in range(len(herders)):
+        image = int(cells[1, k] < _BINS) - int(cells[1, k] >= bins - _BINS)
+        cells[0, count], cells[1, count] = cells[0, k], cells[1, k] + image * bins
+        places[0, count], places[1, count] = places[0, k], places[1, k] + image * height
+        count += abs(image)
     padded = bins + 2 * _BINS
-    starts, columns = np.zeros(strips * padded + 2, np.int32), np.empty((2, 0))
-    for places in (False, True):
-        for k in range(len(herders)):
-            (i, x), (j, y) = _cell(herders[k, 0], width, strips), _cell(herders[k, 1], height, bins)
-            image = int(j < _BINS) - int(j >= bins - _BINS)
-            for copy in range(1 + abs(image)):
-                for step, strip in enumerate(_three_strips(i, strips)):
-                    slot = np.uint64(strip * padded + _BINS + j + copy * image * bins + 2 - places)
-                    at = np.uint64(starts[slot])
-                    starts[slot] += 1
-                    if places:
-                        columns[0, at] = x + (strip - (i + step - 1)) * (width / strips)
-                        columns[1, at] = y + copy * image * height
-        if not places:
-            for key in range(1, len(starts)):
-                starts[key] += starts[key - 1]
-            columns = np.empty((2, starts[-1] + LANES))
-            columns[:, -LANES:] = 0.0
+    starts, columns = np.zeros(strips * padded + 2, np.int32), np.zeros((2, 3 * count + LANES))
+    for is_placing in range(2):
+        for step in range(-1, 2):
+            for k in range(count):
+                turns = int(cells[0, k] + step >= strips) - int(cells[0, k] + step < 0)
+                strip = cells[0, k] + step - turns * strips
+                slot = np.uint64(strip * padded + _BINS + cells[1, k] + 2 - is_placing)
+                at = np.uint64(starts[slot])
+                starts[slot] += 1
+                if is_placing:
+                    columns[0, at], columns[1, at] = places[0, k] - turns * width, places[1, k]
+        for key in range(1, 0 if is_placing else len(starts)):
+            starts[key] += starts[key - 1]
     return columns, starts
