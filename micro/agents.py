@@ -23,10 +23,12 @@ from micro.bursts import (
     bind_policy,
     take_steps,
 )
-from micro.forces.choice import Forces, default_forces
+from micro.forces.choice import Forces, flocks_push, herders_push
+from micro.forces.mesh import MeshForces
+from micro.forces.small_mesh import without_field
 from micro.herders import NOT_FINITE, Herders, PointHerders
 from micro.loops.noise import fill_normal, stream_of
-from micro.loops.points import as_points
+from micro.loops.points import NO_POINTS, as_points
 from micro.loops.threads import MIN_PARALLEL, each_on
 from micro.policies.policy import CompiledPolicy, Policy
 from micro.stepping import FixedStepSimulation
@@ -58,7 +60,7 @@ class AgentSimulation(FixedStepSimulation):
         rng: The source of their noise.
         dt: The length of a step.
         forces: A function from herders and targets to Σⱼ f(Tₖ − Hⱼ), (targets, 2). By default
-            `default_forces` picks one.
+            the faster of `DirectForces` and `MeshForces`.
 
     Raises:
         ValueError: If `dt` is not positive, or `targets` has another shape.
@@ -87,10 +89,12 @@ class AgentSimulation(FixedStepSimulation):
         super().__init__(herders, dt)
         self.targets = as_points(box.wrap(targets))
         self._box, self._rng = box, rng
-        self._forces = forces or default_forces(model.kernel, box, len(herders.positions))
-        # Targets gather, so they need the mesh of a larger number that is spread out.
-        self._flock = model.flock and default_forces(model.flock, box, 3 * len(targets) // 2)
-        self._motion = motion_of(model, len(herders.positions) + len(targets))
+        counts = len(herders.positions), len(targets)
+        self._forces = forces or herders_push(model.kernel, box, *counts)
+        self.memory = self._forces.memory if isinstance(self._forces, MeshForces) else NO_POINTS
+        """What the forces keep between steps. They change it in place."""
+        self._flock = model.flock and flocks_push(model.flock, box, len(targets))
+        self._motion = motion_of(model, sum(counts))
         self.velocities = free_velocities(self._motion, len(targets), rng)
         """V of each target, (targets, 2). Without inertia it has no rows."""
         self._burst_length, self._single_steps = 1, 0
@@ -176,11 +180,9 @@ class AgentSimulation(FixedStepSimulation):
         while (last - 1) * self.dt >= form.until:  # the last step must start before that
             last = min(last - 1, math.ceil(form.until / self.dt) + 1)
         herders, targets = as_points(self.herders.positions).copy(), as_points(self.targets).copy()
-        velocities, stream = self.velocities.copy(), stream_of(self._rng)
-        self.steps, end = take_steps(
-            system, self._routine, herders, targets, velocities, stream, self.steps, last, self.dt
-        )
-        self.herders.positions, self.targets, self.velocities = herders, targets, velocities
+        state = herders, targets, self.velocities.copy(), self.memory, stream_of(self._rng)
+        self.steps, end = take_steps(system, self._routine, *state, self.steps, last, self.dt)
+        self.herders.positions, self.targets, self.velocities = state[:3]
         self.time = self.steps * self.dt
         if end in _CAUSES:
             raise SimulationError(self.time, _CAUSES[end])
@@ -220,10 +222,14 @@ class AgentSimulation(FixedStepSimulation):
         """All that is needed to continue the run to the last bit.
 
         Returns:
-            Plain arrays by name: the frame, the policy's state, the generator's, and the steps.
+            Plain arrays by name: the frame, the steps taken, and the state of the policy, the
+            generator and the forces.
         """
         generator = json.dumps(self._rng.bit_generator.state, default=np.ndarray.tolist)
-        return super().get_state() | self.observe() | {"generator": np.array(generator)}
+        state = super().get_state() | self.observe() | {"generator": np.array(generator)}
+        if self.memory.any():
+            state["force_memory"] = without_field(self.memory, len(self.herders.positions))
+        return state
 
     def set_state(self, state: Arrays) -> None:
         """Go back to a state, of this simulation or an equally built one.
@@ -234,6 +240,9 @@ class AgentSimulation(FixedStepSimulation):
         """
         super().set_state(state)
         self.targets = state["target_position"].copy()
+        kept = state.get("force_memory", NO_POINTS)[: len(self.memory)]
+        self.memory[:] = 0
+        self.memory[: len(kept)] = kept
         self._rng.bit_generator.state = json.loads(str(state["generator"]))
         if self._motion.relaxation_time and "target_velocity" in state:
             self.velocities = as_points(state["target_velocity"]).copy()

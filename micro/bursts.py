@@ -14,7 +14,7 @@ from continuum.numerics.arrays import Array
 from continuum.numerics.compiling import compiled, inlined
 from micro.forces.choice import Forces
 from micro.loops.noise import fill_normal
-from micro.loops.points import limit_speed
+from micro.loops.points import copy_points, limit_speed
 from micro.loops.routines import POINTS, Routine, bind, call
 from micro.policies.policy import CompiledPolicy
 from micro.targets import TargetMotion, mean_velocities
@@ -37,7 +37,7 @@ class System(NamedTuple):
 def bind_forces(forces: Forces, herders: int, targets: int) -> Routine | None:
     """None if the forces have no compiled form for so many agents."""
     form = forces.compiled_form(herders, targets) if hasattr(forces, "compiled_form") else None
-    return bind(form[0], form[1], POINTS, POINTS) if form else None
+    return bind(form[0], form[1], POINTS, POINTS, POINTS) if form else None
 
 
 def bind_mover(box: Box) -> Routine:
@@ -55,21 +55,23 @@ def take_steps(
     herders: Array,
     targets: Array,
     velocities: Array,
+    memory: Array,
     stream: Any,
     first: int,
     last: int,
     dt: float,
 ) -> tuple[int, int]:
-    """Advance the three arrays in place, from step `first` to `last`. Compiled code may call this.
+    """Advance the four arrays in place, from step `first` to `last`. Compiled code may call this.
 
-    They are contiguous floats (n, 2), and `velocities` has no rows without inertia. The noise comes
-    from `stream_of` a generator. Returns the step that was reached, and why it ended there.
+    They are contiguous floats (n, 2), like those of an `AgentSimulation`: `velocities` has no rows
+    without inertia, and the forces' `memory` starts as zeros. The noise comes from `stream_of` a
+    generator. Returns the step that was reached, and why it ended there.
     """
     forces, flock, move_herders, move_targets, herder_max_speed, motion = system
     next_herders, next_targets = np.empty(herders.shape), np.empty(targets.shape)
     noise, nothing = np.empty((len(targets) + len(velocities), 2)), np.empty((0, 2))
     for step in range(first, last):
-        push = call(forces, (herders, targets))
+        push = call(forces, (herders, targets, memory))
         if len(push) < len(targets) or not _add_flock(flock, targets, push):
             return step, FORCES_DECLINED
         wanted = call(policy, (herders, targets, step * dt))
@@ -84,8 +86,8 @@ def take_steps(
         moved = call(move_targets, (targets, mean, dt, False, velocities, next_targets))
         if len(moved) < len(targets):
             return step, TARGET_NOT_FINITE
-        _copy(next_herders, herders)
-        _copy(next_targets, targets)
+        copy_points(next_herders, herders)
+        copy_points(next_targets, targets)
     return last, DONE
 
 
@@ -94,14 +96,7 @@ def _add_flock(flock: Routine | None, targets: Array, push: Array) -> bool:
     """False if its forces declined."""
     if flock is None:
         return True
-    more = call(flock, (targets, targets))
+    more = call(flock, (targets, targets, targets[:0]))
     for k in range(len(more)):
         push[k, 0], push[k, 1] = push[k, 0] + more[k, 0], push[k, 1] + more[k, 1]
     return len(more) == len(targets)
-
-
-@inlined
-def _copy(points: Array, out: Array) -> None:
-    """Assigning to a slice would take numba a second to compile."""
-    for k in range(len(points)):
-        out[k, 0], out[k, 1] = points[k, 0], points[k, 1]

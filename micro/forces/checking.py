@@ -10,16 +10,17 @@ from continuum.numerics.compiling import compiled
 from continuum.physics.kernels import Kernel
 
 CompiledForces = tuple[Callable[..., Array], tuple]
-"""A compiled function (tables, herders, targets), and its tables. It gives the forces, or no rows
-where they might be out of tolerance and Python has to look further."""
+"""A compiled function (tables, herders, targets, memory), and its tables. It gives the forces, or
+no rows where they might be out of tolerance and Python has to look further."""
 
+TOLERANCE = 1e-3
 _GOLDEN = (5**0.5 - 1) / 2
 
 
 @compiled
 def exceeds_tolerance(forces: Array, error: float) -> bool:
     """Whether an absolute error is more than 1e-3 of the forces' root mean square."""
-    squares, least = 0.0, 1e6 * error * error * len(forces)
+    squares, least = 0.0, (error / TOLERANCE) ** 2 * len(forces)
     for k in range(len(forces)):
         squares += forces[k, 0] * forces[k, 0] + forces[k, 1] * forces[k, 1]
         if not squares < least:

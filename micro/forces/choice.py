@@ -7,12 +7,14 @@ from continuum.numerics.arrays import Array
 from continuum.physics.kernels import Kernel
 from micro.forces.direct import DirectForces
 from micro.forces.mesh import MeshForces
+from micro.forces.resting import RestingForces
 from micro.forces.ring import RingForces
 
 Forces = Callable[[Array, Array], Array]
 """(herders, targets) ↦ Σⱼ f(Tₖ − Hⱼ), of shape (targets, 2)."""
 
 _FEW_HERDERS = 24
+_MESH_PAIRS, _MESH_PAIRS_PER_TARGET = 20_000, 25  # without images, as dear as a mesh
 
 
 def default_forces(kernel: Kernel, box: Box, herders: int) -> Forces:
@@ -35,6 +37,31 @@ def default_forces(kernel: Kernel, box: Box, herders: int) -> Forces:
     """
     if box.dimensions == 1:
         return RingForces(kernel, box)
-    if kernel.rings is not None or (herders <= _FEW_HERDERS and box.longer <= 4 * box.shorter):
+    if _is_direct(kernel, box, herders):
         return DirectForces(kernel, box)
     return MeshForces(kernel, box, herders)
+
+
+def herders_push(kernel: Kernel, box: Box, herders: int, targets: int) -> Forces:
+    """For one run of so many agents. The result may have a `memory`, which is part of its state."""
+    if box.dimensions == 1 or _is_direct(kernel, box, herders):
+        return default_forces(kernel, box, herders)
+    if _has_few_pairs(kernel, box, herders, targets):
+        return DirectForces(kernel, box)
+    return RestingForces(kernel, box, herders, targets)
+
+
+def flocks_push(kernel: Kernel, box: Box, targets: int) -> Forces:
+    """Targets gather, so they need the mesh of a larger number that is spread out."""
+    if box.dimensions == 2 and _has_few_pairs(kernel, box, targets, targets):
+        return DirectForces(kernel, box)
+    return default_forces(kernel, box, 3 * targets // 2)
+
+
+def _is_direct(kernel: Kernel, box: Box, herders: int) -> bool:
+    return kernel.rings is not None or (herders <= _FEW_HERDERS and box.longer <= 4 * box.shorter)
+
+
+def _has_few_pairs(kernel: Kernel, box: Box, herders: int, targets: int) -> bool:
+    has_images = box.periodic and kernel.reach > box.shorter / 2
+    return not has_images and herders * targets <= _MESH_PAIRS + _MESH_PAIRS_PER_TARGET * targets

@@ -13,7 +13,7 @@ from micro.forces.checking import CompiledForces, exceeds_tolerance
 from micro.forces.pairs import PushTable, push_over_distance, tabulate
 from micro.forces.precise_sum import PreciseForces
 from micro.forces.splitting import Blended
-from micro.loops.points import as_points
+from micro.loops.points import NO_POINTS, as_points
 from micro.loops.simd import (
     LANES,
     absolute,
@@ -78,7 +78,7 @@ class DirectForces:
         out, unchecked = np.empty(targets.shape), tables._replace(error=0.0)
 
         def fill(start: int, stop: int) -> None:
-            out[start:stop] = _sum_pairs(unchecked, herders, targets[start:stop])
+            out[start:stop] = _sum_pairs(unchecked, herders, targets[start:stop], NO_POINTS)
 
         in_slices(fill, len(targets), work=pairs // _PAIRS_TO_AN_AGENT)
         if self._inner is not None:
@@ -147,13 +147,13 @@ def _far_error(tables: _Tables, kernel: Kernel, box: Box) -> float:
     probes = np.stack(np.meshgrid(*(np.linspace(0, n - 1, 12).round() for n in cells)), -1)
     points = ((probes + 0.5) / cells * box.size / 2).reshape(-1, 2)
     only_far = tables._replace(near=(0 * tables.near[0], *tables.near[1:]), error=0.0)
-    found = _sum_pairs(only_far, np.zeros((1, 2)), points)
+    found = _sum_pairs(only_far, np.zeros((1, 2)), points, NO_POINTS)
     return float(abs(found - kernel.far_force(points, box)).max())
 
 
 @compiled
-def _sum_pairs(tables: _Tables, herders: Array, targets: Array) -> Array:
-    """For eight targets at a time. Offsets are in turns round the box."""
+def _sum_pairs(tables: _Tables, herders: Array, targets: Array, memory: Array) -> Array:
+    """For eight targets at a time. Offsets are in turns round the box. It needs no `memory`."""
     (rows, shift, scale, peak), far, (width, height), error = tables
     out, block = np.zeros(targets.shape), np.zeros((2, LANES))
     per_x, per_y = 1 / width, 1 / height

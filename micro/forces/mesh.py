@@ -5,7 +5,6 @@ from __future__ import annotations
 import itertools
 import math
 from functools import cached_property, partial
-from typing import Any
 
 import numpy as np
 from scipy import fft
@@ -13,19 +12,17 @@ from scipy import fft
 from continuum.domain.box import Box
 from continuum.domain.grid import Grid
 from continuum.numerics.arrays import Array
-from continuum.numerics.compiling import compiled, inlined
-from continuum.numerics.fourier import by_matrices
 from continuum.physics.kernel_profile import SMOOTH
 from continuum.physics.kernels import Kernel
 from micro.forces.checking import CompiledForces, SpotCheck, exceeds_tolerance
 from micro.forces.direct import DirectForces
-from micro.forces.pairs import NearPairs, add_near
+from micro.forces.pairs import NO_LIMIT, NearPairs
 from micro.forces.precise_sum import PreciseForces
+from micro.forces.small_mesh import SmallMesh, sum_at_once
 from micro.forces.splitting import LongRange, ShortRange
-from micro.loops.points import as_points
+from micro.loops.points import NO_POINTS, as_points
 from micro.loops.sorting import sort_by_tile, unsort
-from micro.loops.splines import gradient_at, pad, sample, sharpening, spread, spread_on
-from micro.loops.strips import arrange
+from micro.loops.splines import gradient_at, sharpening, spread
 from micro.loops.threads import MIN_PARALLEL, each_on, together
 
 _CUTOFF_CELLS = 4
@@ -36,7 +33,6 @@ _SORT_FROM = 50_000
 _MOST_NEIGHBOURS = 400  # herders within reach of one target
 _PATCH_CUTOFFS, _PATCH_PAIRS = 10, 1e6  # a patch's side, and the least work that is worth one
 _MAX_DEPTH = 8
-_NO_LIMIT = 2**31
 _CELLS_TO_A_KINK = 96
 # Numbers of pairs up to which the direct sum is as fast as a mesh with spot checks, is worth
 # taking on suspicion, and is worth taking when the mesh has proved wrong.
@@ -71,6 +67,9 @@ class MeshForces:
     Raises:
         ValueError: If the kernel is cut to rings of images.
     """
+
+    memory = NO_POINTS
+    """What the sum keeps from one call to the next: nothing."""
 
     def __init__(self, kernel: Kernel, box: Box, herders: int, _depth: int = 0) -> None:
         if kernel.rings is not None:
@@ -112,7 +111,8 @@ class MeshForces:
         self._tiles = max(1, nx // 32), max(1, ny // 32)
         self._patches: dict[int, MeshForces] = {}
         matrices = self._potential and self._potential.matrices
-        self._at_once = torus.size, self._near.tables, matrices, self._rounding, self._aliasing
+        errors = self._rounding, self._aliasing * float(grid.cell_area)
+        self._small = (SmallMesh(torus.size, self._near.tables, matrices, *errors),) * 2
         self._is_small = matrices is not None or self._potential is None
 
     def __call__(self, herders: Array, targets: Array) -> Array:
@@ -129,7 +129,7 @@ class MeshForces:
         if self._is_direct(len(herders) * len(targets)):
             return self._direct(herders, targets)
         if self._fits_one_call(len(herders), len(targets)):
-            out = _sum_at_once(self._at_once, herders, targets)
+            out = sum_at_once(self._small, herders, targets, self.memory)
             return out if len(out) == len(targets) else self._direct(herders, targets)
         if len(herders) + len(targets) < _SORT_FROM:
             return self._sum(herders, targets)
@@ -151,7 +151,7 @@ class MeshForces:
         """
         if self._is_direct(herders * targets):
             return self._direct.compiled_form(herders, targets)
-        return (_sum_at_once, self._at_once) if self._fits_one_call(herders, targets) else None
+        return (sum_at_once, self._small) if self._fits_one_call(herders, targets) else None
 
     def _is_direct(self, pairs: int) -> bool:
         return self._has_jump or (self._blurs_kernel and pairs <= _FEW_PAIRS)
@@ -178,7 +178,7 @@ class MeshForces:
         """The short part, summed over near pairs or, where those are many, on finer meshes."""
         out, strips = np.zeros(targets.shape), self._near.arrange(herders)
         refines = len(herders) > _MOST_NEIGHBOURS and self._depth < _MAX_DEPTH
-        skipped = self._near.add(strips, targets, out, _MOST_NEIGHBOURS if refines else _NO_LIMIT)
+        skipped = self._near.add(strips, targets, out, _MOST_NEIGHBOURS if refines else NO_LIMIT)
         if refines and (crowded := np.flatnonzero(skipped)).size:
             out[crowded] = self._in_patches(herders, strips, targets[crowded], skipped[crowded])
         return out
@@ -231,7 +231,7 @@ class MeshForces:
         for tile in np.flatnonzero(np.diff(starts)):
             own = slice(starts[tile], starts[tile + 1])
             if cost[own].sum() < _PATCH_PAIRS:
-                self._near.add(strips, targets[own], out[own], _NO_LIMIT)
+                self._near.add(strips, targets[own], out[own], NO_LIMIT)
                 continue
             i, j = divmod(int(tile), ny)
             centre = (np.array([i + 0.5, j + 0.5]) / tiles - 0.5) * box.size
@@ -254,31 +254,6 @@ class MeshForces:
         if size not in self._patches:
             self._patches[size] = MeshForces(self._short, Box(side, side), size, self._depth + 1)
         return self._patches[size]
-
-
-@compiled
-def _sum_at_once(tables: tuple, herders: Array, targets: Array) -> Array:
-    """For few agents, in one compiled call. It gives no rows if they might be out of tolerance."""
-    size, near, matrices, rounding, aliasing = tables
-    out, skipped = np.zeros(targets.shape), np.empty(0, np.int32)
-    add_near(0, len(targets), arrange(herders, near[0]), near, targets, _NO_LIMIT, out, skipped)
-    most = _add_long_range(matrices, size, herders, targets, out)
-    return out[:0] if exceeds_tolerance(out, rounding * len(herders) + aliasing * most) else out
-
-
-@inlined
-def _add_long_range(
-    matrices: Any, size: Array, herders: Array, targets: Array, out: Array
-) -> float:
-    """Returns the most herders in a cell."""
-    if matrices is None:
-        return 0.0
-    counts, most = spread_on(herders, matrices[1].shape[1], matrices[2].shape[0], size), 0.0
-    sample(0, len(targets), pad(by_matrices(counts, *matrices)[0]), None, targets, size, out)
-    for i in range(counts.shape[0]):
-        for j in range(counts.shape[1]):
-            most = counts[i, j] if counts[i, j] > most else most
-    return most
 
 
 def _influence_function(symbol: Array, grid: Grid) -> Array:

@@ -26,6 +26,7 @@ from micro.loops.simd import (
 from micro.loops.strips import Layout, Strips, arrange, layout_for, locate, run_about
 from micro.loops.threads import in_slices
 
+NO_LIMIT = 2**31  # on the herders near one target
 _BATCH = 128
 _OCTAVES = 64
 _SMALLEST = 2.0**-_OCTAVES

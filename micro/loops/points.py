@@ -7,6 +7,8 @@ import numpy as np
 from continuum.numerics.arrays import Array
 from continuum.numerics.compiling import compiled, inlined
 
+NO_POINTS = np.empty((0, 2))
+
 
 def as_points(points: Array) -> Array:
     """Positions in the form that the compiled loops rely on."""
@@ -33,3 +35,10 @@ def limit_speed(velocities: Array, max_speed: float) -> Array:
     for k in range(len(velocities)):
         out[k, 0], out[k, 1] = within_speed(velocities[k, 0], velocities[k, 1], max_speed)
     return out
+
+
+@inlined
+def copy_points(points: Array, out: Array) -> None:
+    """Assigning to a slice would take numba a second to compile."""
+    for k in range(len(points)):
+        out[k, 0], out[k, 1] = points[k, 0], points[k, 1]

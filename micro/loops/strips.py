@@ -4,6 +4,8 @@ The periodic box is cut into strips. Each lists the herders in it and in its two
 bins along the strip.
 """
 
+from typing import Any
+
 import numpy as np
 
 from continuum.numerics.arrays import Array
@@ -48,26 +50,35 @@ def run_about(layout: Layout, starts: Array, strip: int, own_bin: int) -> tuple[
 @compiled
 def arrange(herders: Array, layout: Layout) -> Strips:
     """A counting sort of each herder, and of its image if it is near an end of its strip."""
-    (strips, bins, width, height), count = layout, len(herders)
-    cells, places = np.empty((2, 2 * count + 1), np.int32), np.empty((2, 2 * count + 1))
+    strips, bins, width, height = layout
+    cells, places = np.empty((2, len(herders)), np.int32), np.empty((2, len(herders)))
     locate(layout, herders, cells, places)
-    for k in range(len(herders)):
-        image = int(cells[1, k] < _BINS) - int(cells[1, k] >= bins - _BINS)
-        cells[0, count], cells[1, count] = cells[0, k], cells[1, k] + image * bins
-        places[0, count], places[1, count] = places[0, k], places[1, k] + image * height
-        count += abs(image)
     padded = bins + 2 * _BINS
-    starts, columns = np.zeros(strips * padded + 2, np.int32), np.zeros((2, 3 * count + LANES))
-    for is_placing in range(2):
-        for step in range(-1, 2):
-            for k in range(count):
-                turns = int(cells[0, k] + step >= strips) - int(cells[0, k] + step < 0)
-                strip = cells[0, k] + step - turns * strips
-                slot = np.uint64(strip * padded + _BINS + cells[1, k] + 2 - is_placing)
-                at = np.uint64(starts[slot])
-                starts[slot] += 1
-                if is_placing:
-                    columns[0, at], columns[1, at] = places[0, k] - turns * width, places[1, k]
-        for key in range(1, 0 if is_placing else len(starts)):
-            starts[key] += starts[key - 1]
+    starts, columns = np.zeros(strips * padded + 2, np.int32), np.empty((2, 0))
+    for is_placing in (False, True):
+        for k in range(len(herders)):
+            i, j = cells[0, k], cells[1, k]
+            image = int(j < _BINS) - int(j >= bins - _BINS)
+            for copy in range(1 + abs(image)):
+                along = _BINS + j + copy * image * bins + 2 - is_placing
+                for strip, shift in _three_strips(i, strips, width):
+                    slot = np.uint64(strip * padded + along)
+                    at = np.uint64(starts[slot])
+                    starts[slot] += 1
+                    if is_placing:
+                        columns[0, at] = places[0, k] + shift
+                        columns[1, at] = places[1, k] + copy * image * height
+        if not is_placing:
+            for key in range(1, len(starts)):
+                starts[key] += starts[key - 1]
+            columns = np.empty((2, starts[-1] + LANES))
+            columns[:, -LANES:] = 0.0
     return columns, starts
+
+
+@inlined
+def _three_strips(own: Any, strips: int, width: float) -> tuple:
+    """A strip and its neighbours, each with the shift along x that takes a herder beside it."""
+    i: Any = np.int64(own)
+    left = (i - 1, 0.0) if i > 0 else (strips - 1, width)
+    return left, (i, 0.0), (i + 1, 0.0) if i < strips - 1 else (0, -width)

@@ -135,7 +135,7 @@ def test_a_pickled_simulation_goes_on_alone():
 @compiled
 def _step_copies(system, policy, herders, targets, streams, steps, dt):
     for k in range(len(streams)):
-        state = herders[k], targets[k], np.empty((0, 2))
+        state = herders[k], targets[k], np.empty((0, 2)), np.empty((0, 2))
         if take_steps(system, policy, *state, streams[k], 0, steps, dt) != (steps, DONE):
             return False
     return True

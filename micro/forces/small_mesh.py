@@ -1,0 +1,127 @@
+"""The particle–mesh sum for few agents, in one compiled call.
+
+Given a memory, it keeps the field of herders that have all but stopped. Their long-range field is
+then made once, from their positions at that time, the anchors. It can so afford a finer mesh,
+which leaves few near pairs. Those always use the true positions.
+
+Herders δⱼ from their anchors Aⱼ change the long-range force at x by at most
+Σⱼ |∇f(x − Aⱼ)| |δⱼ| ≤ ‖δ‖ √(ρ ∫|∇f|²), with ρ the most herders to an area. That bound counts
+among the errors, and the anchors are renewed before those reach the tolerance.
+"""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from continuum.numerics.arrays import Array
+from continuum.numerics.compiling import compiled, inlined
+from continuum.numerics.fourier import by_matrices
+from micro.forces.checking import TOLERANCE, exceeds_tolerance
+from micro.forces.pairs import NO_LIMIT, add_near
+from micro.loops.points import copy_points
+from micro.loops.splines import ORDER, pad, sample, spread_on
+from micro.loops.strips import arrange
+
+_SPARE = 0.1  # of the tolerance, in case the forces weaken while a field is kept
+_SLOW = 1.2  # herders that pass their leeway by less than this factor take small steps
+
+# A memory is an array (n, 2), of zeros at first: these numbers, the anchors, and the field.
+_LEEWAY, _IS_KEPT, _IS_MADE, _DENSITY = (0, 0), (0, 1), (1, 0), (1, 1)
+_ANCHORS = 2
+
+
+class SmallMesh(NamedTuple):
+    size: Array
+    near: tuple
+    matrices: Any  # of the long-range part, if there is one
+    rounding: float  # the error for each herder
+    aliasing: float  # the error for a density of one herder to an area
+    steepness: float = 0.0  # √∫|∇f|² of the long-range part
+
+
+def new_memory(mesh: SmallMesh, herders: int) -> Array:
+    nx, ny = mesh.matrices[1].shape[1], mesh.matrices[2].shape[0]
+    return np.zeros((_ANCHORS + herders + (nx + ORDER) * (ny + ORDER) // 4, 2))
+
+
+def without_field(memory: Array, herders: int) -> Array:
+    """The first rows of a memory, from which the rest is made again."""
+    rows = memory[: _ANCHORS + herders].copy()
+    rows[_IS_MADE] = rows[_DENSITY] = 0
+    return rows
+
+
+@compiled
+def sum_at_once(
+    meshes: tuple[SmallMesh, SmallMesh], herders: Array, targets: Array, memory: Array
+) -> Array:
+    """The forces on the usual mesh or the finer one, or no rows if they might be out of tolerance.
+
+    A `memory` with no rows keeps nothing. A second call with the same positions changes nothing.
+    """
+    (usual, fine), is_kept, is_new, strayed = meshes, False, False, 0.0
+    anchors = memory[_ANCHORS : _ANCHORS + len(herders)]
+    if len(memory):
+        strayed, leeway = _distance(herders, anchors), memory[_LEEWAY]
+        is_new = not strayed < leeway
+        is_kept = leeway == 0 or strayed < _SLOW * leeway if is_new else memory[_IS_KEPT] > 0
+    while True:
+        if is_new:
+            copy_points(herders, anchors)
+            strayed, memory[_IS_KEPT], memory[_IS_MADE] = 0.0, is_kept, False
+        mesh, out = fine if is_kept else usual, np.zeros(targets.shape)
+        strips, skipped = arrange(herders, mesh.near[0]), np.empty(0, np.int32)
+        add_near(0, len(targets), strips, mesh.near, targets, NO_LIMIT, out, skipped)
+        sources, store = (anchors, memory) if is_kept else (herders, memory[:0])
+        density = _add_long_range(mesh.matrices, mesh.size, sources, targets, store, out)
+        error = mesh.rounding * len(herders) + mesh.aliasing * density
+        per_length = fine.steepness * math.sqrt(density)
+        if is_new:
+            rms = _distance(out, np.zeros(out.shape)) / math.sqrt(len(out))
+            memory[_LEEWAY] = max(((1 - _SPARE) * TOLERANCE * rms - error) / per_length, 1e-300)
+        if not exceeds_tolerance(out, error + is_kept * per_length * strayed):
+            return out
+        if not is_kept:
+            return out[:0]
+        is_new, is_kept = True, False
+
+
+@inlined
+def _add_long_range(
+    matrices: Any, size: Array, herders: Array, targets: Array, memory: Array, out: Array
+) -> float:
+    """From the field in `memory`, if that has rows. Returns the most herders to an area."""
+    if matrices is None:
+        return 0.0
+    nx, ny, rows = matrices[1].shape[1], matrices[2].shape[0], memory[_ANCHORS + len(herders) :]
+    if len(memory) and memory[_IS_MADE]:
+        field, density = _as_field(rows, nx + ORDER), memory[_DENSITY]
+    else:
+        counts, most = spread_on(herders, nx, ny, size), 0.0
+        for i in range(nx):
+            for j in range(ny):
+                most = counts[i, j] if counts[i, j] > most else most
+        field, density = pad(by_matrices(counts, *matrices)[0]), most * nx * ny / size[0] / size[1]
+        if len(memory):
+            kept, memory[_IS_MADE], memory[_DENSITY] = _as_field(rows, nx + ORDER), True, density
+            for i in range(nx + ORDER):
+                for j in range(ny + ORDER):
+                    kept[i, j] = field[i, j]
+    sample(0, len(targets), field, None, targets, size, out)
+    return density
+
+
+@inlined
+def _as_field(rows: Array, nx: int) -> Array:
+    return rows.view(np.float32).reshape((nx, 4 * len(rows) // nx))
+
+
+@inlined
+def _distance(points: Array, others: Array) -> float:
+    """The root of the sum of all squared differences."""
+    squares = 0.0
+    for k in range(len(points)):
+        x, y = points[k, 0] - others[k, 0], points[k, 1] - others[k, 1]
+        squares += x * x + y * y
+    return math.sqrt(squares)
