@@ -138,7 +138,7 @@ def _tabulate_far(kernel: Kernel, box: Box) -> Array:
     x, y = nodes(24)
     coarse = kernel.far_force(np.stack(np.meshgrid(x, y, indexing="ij"), -1), box)
     splines = (RectBivariateSpline(x, y, coarse[..., axis], kx=5, ky=5) for axis in (0, 1))
-    return np.stack([spline(*nodes(256)) for spline in splines], -1)
+    return np.stack([spline(*nodes(128)) for spline in splines], -1)
 
 
 def _far_error(tables: _Tables, kernel: Kernel, box: Box) -> float:

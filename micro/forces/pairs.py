@@ -28,7 +28,7 @@ from micro.loops.threads import in_slices
 
 NO_LIMIT = 2**31  # on the herders near one target
 _BATCH = 128
-_OCTAVES = 64
+_OCTAVES = 80  # of s, down to r = 1e-12 of the end
 _SMALLEST = 2.0**-_OCTAVES
 _SMALLEST_BITS = int(np.float32(_SMALLEST).view(np.int32))
 

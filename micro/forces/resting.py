@@ -18,8 +18,9 @@ class RestingForces(MeshForces):
         super().__init__(kernel, box, herders)
         if not _can_keep_field(self, herders, targets):
             return
-        finer = (MeshForces(kernel, box, factor * herders) for factor in (4, 2))
-        fine = next((mesh for mesh in finer if _can_keep_field(mesh, herders, targets)), self)
+        # Between walls a mesh is padded to twice its sides, so a finer one is too dear to renew.
+        fine = MeshForces(kernel, box, 9 * herders // 4) if box.periodic else self
+        fine = fine if _can_keep_field(fine, herders, targets) else self
         steepness = _steepness(LongRange(kernel, fine._short), fine._cutoff, box)
         self._small = self._small[0], fine._small[0]._replace(steepness=steepness)
         self.memory = new_memory(self._small[1], herders)

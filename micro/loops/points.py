@@ -40,5 +40,5 @@ def limit_speed(velocities: Array, max_speed: float) -> Array:
 @inlined
 def copy_points(points: Array, out: Array) -> None:
     """Assigning to a slice would take numba a second to compile."""
-    for k in range(len(points)):
-        out[k, 0], out[k, 1] = points[k, 0], points[k, 1]
+    for k in range(points.size):
+        out.flat[k] = points.flat[k]

@@ -4,7 +4,7 @@ threads, which NUMBA_NUM_THREADS sets, never changes it."""
 import itertools
 import os
 from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor, wait
+from concurrent.futures import Future, ThreadPoolExecutor, wait
 from contextvars import copy_context
 from functools import cache
 from typing import Any
@@ -42,7 +42,7 @@ def together(*jobs: Callable[..., Any]) -> list[Any]:
     if numba.config.NUMBA_NUM_THREADS == 1:
         return [job() for job in jobs]
     first, *others = jobs
-    futures = [_pool().submit(copy_context().run, job) for job in others]  # with NumPy's errstate
+    futures = [_submit(job) for job in others]
     try:
         results = [first()]
         own = {
@@ -51,6 +51,13 @@ def together(*jobs: Callable[..., Any]) -> list[Any]:
         return results + [own[future] if future in own else future.result() for future in futures]
     finally:
         wait([future for future in futures if not future.cancel()])
+
+
+def _submit(job: Callable[..., Any]) -> Future:
+    try:
+        return _pool().submit(copy_context().run, job)  # with NumPy's errstate
+    except RuntimeError:  # the main thread has ended, and the pool with it
+        return Future()  # which no thread begins
 
 
 def each_on(argument: Any, first: Callable[..., Any], second: Callable[..., Any], work: int) -> Any:

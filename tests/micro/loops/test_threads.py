@@ -1,3 +1,6 @@
+import os
+import subprocess
+import sys
 import threading
 from concurrent.futures import ThreadPoolExecutor
 
@@ -42,3 +45,19 @@ def test_a_failure_leaves_no_job_running():
     with pytest.raises(ZeroDivisionError):
         together(fail, slow)
     assert done == ["slow"]
+
+
+def test_jobs_run_in_a_thread_that_outlives_the_script():
+    code = """
+import threading
+from micro.loops.threads import together
+
+def late():
+    threading.main_thread().join()
+    print(together(lambda: 1, lambda: 2, lambda: 3))
+
+threading.Thread(target=late).start()
+"""
+    env = os.environ | {"NUMBA_NUM_THREADS": "2"}
+    ran = subprocess.run([sys.executable, "-c", code], env=env, capture_output=True, text=True)
+    assert (ran.stdout, ran.stderr) == ("[1, 2, 3]\n", "")
