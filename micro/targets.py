@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from continuum.numerics.arrays import Array
-from continuum.numerics.compiling import compiled, inlined
+from continuum.numerics.compiling import compiled
 from continuum.physics.model import TargetModel
 from micro.inertia import exact_step
 from micro.loops.points import within_speed
@@ -43,13 +43,6 @@ def free_velocities(motion: TargetMotion, count: int, rng: np.random.Generator) 
     return rng.normal(mean, math.sqrt(motion.diffusion / motion.relaxation_time), (count, 2))
 
 
-@inlined
-def _wanted(motion: TargetMotion, push: Array, k: int) -> tuple[float, float]:
-    """F of one target."""
-    x, y = motion.alpha * push[k, 0] + motion.drift_x, motion.alpha * push[k, 1] + motion.drift_y
-    return within_speed(x, y, motion.max_speed)
-
-
 @compiled
 def mean_velocities(
     motion: TargetMotion, push: Array, velocities: Array, noise: Array, dt: float
@@ -62,14 +55,16 @@ def mean_velocities(
     carried, kept, kick, with_kick, spread = exact_step(
         dt, motion.relaxation_time, motion.diffusion
     )
-    count, per_time = len(push), 1 / dt
+    count, per_time, alpha = len(push), 1 / dt, motion.alpha
+    pushes, normal = push.ravel(), noise.ravel()  # flat indices let the loop be vectorised
     for k in range(count):
-        wanted = _wanted(motion, push, k)
+        x, y = alpha * pushes[2 * k] + motion.drift_x, alpha * pushes[2 * k + 1] + motion.drift_y
+        wanted = within_speed(x, y, motion.max_speed) if motion.max_speed < math.inf else (x, y)
         for axis in range(2):
-            way = spread * noise[k, axis]
+            way = spread * normal[2 * k + axis]
             if len(velocities):
                 excess, jolt = velocities[k, axis] - wanted[axis], kick * noise[count + k, axis]
                 velocities[k, axis] = wanted[axis] + kept * excess + jolt
                 way += carried * excess + with_kick * jolt
-            noise[k, axis] = wanted[axis] + way * per_time
+            normal[2 * k + axis] = wanted[axis] + way * per_time
     return noise[:count]

@@ -34,12 +34,15 @@ def nearest_herders(herders: Array, targets: Array, size: Any, period: Any, with
     reach, aspect = min(within, width + height) * 2.0**32 / width, np.float32(height / width)
     candidates = _columns(herders, width, height, 5 * len(herders))
     points = _columns(targets, width, height, len(targets) + LANES)
-    owners, squares = np.empty(len(targets), np.int64), np.empty(len(herders), np.float32)
+    owners = np.empty(len(targets), np.int64)
+    if len(targets) * len(herders) <= _FEW_PAIRS or len(herders) <= _FEW_HERDERS:
+        _try_all(points, 0, len(targets), candidates, 0, len(herders), aspect, reach, owners)
+        return owners
+    squares = np.empty(len(herders), np.float32)
     parts, waiting = np.empty((_MOST_HALVINGS, 4), np.int64), 0  # ranges of points, of candidates
     start, stop, first, last = 0, len(targets), 0, len(herders)
-    is_large = len(targets) * len(herders) > _FEW_PAIRS
     while True:
-        if is_large and last - first > _FEW_HERDERS:
+        if last - first > _FEW_HERDERS:
             x, wide = _extent(points[0, start:stop])
             y, tall = _extent(points[1, start:stop])
             if 2 * last - first <= candidates.shape[1]:
