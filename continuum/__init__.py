@@ -28,6 +28,7 @@ from continuum.physics.design import Design
 from continuum.physics.kernel_shapes import ExponentialKernel, GaussianKernel, LinearKernel
 from continuum.physics.kernels import Kernel
 from continuum.physics.model import TargetModel
+from continuum.physics.sensing import SensingLaw
 from continuum.simulation import Simulation, SimulationError
 
 if TYPE_CHECKING:
@@ -54,6 +55,7 @@ __all__ = [
     "Polygon",
     "Region",
     "Ring",
+    "SensingLaw",
     "Shape",
     "ShepherdingPDE",
     "Simulation",

@@ -8,9 +8,8 @@ from typer import Argument, Option
 from herdflow.keys.values import as_number
 from herdflow.runtime.errors import InputError
 
-_SCENARIO = (
-    "A TOML file, or a built-in: paper, gentle, optimal, robotarium, rooms, drive, pond, paddock."
-)
+_BUILTINS = sorted(path.stem for path in Path(__file__).parents[1].glob("scenario/builtin/*.toml"))
+_SCENARIO = f"A TOML file, or a built-in: {', '.join(_BUILTINS)}."
 
 Source = Annotated[str, Argument(metavar="SCENARIO", help=_SCENARIO, show_default=False)]
 Result = Annotated[

@@ -55,6 +55,7 @@ class TeamVectorEnv(VectorEnv):
             np.zeros((count, *points.shape))
             for points in (simulation.herders.positions, simulation.targets, simulation.velocities)
         )
+        self._memories = np.zeros((count, *simulation.memory.shape))
         self._held, self._steps = np.zeros(self._herders.shape), np.zeros(count, np.int64)
         self._times, self._is_over = np.zeros(count), np.zeros(count, bool)
         self._noises = [np.random.Generator(np.random.SFC64()) for _ in range(count)]
@@ -90,11 +91,12 @@ class TeamVectorEnv(VectorEnv):
         begun = self._begin(dict.fromkeys(np.flatnonzero(is_new))) if is_new.any() else {}
         is_last = ~is_new & (self._steps == (task.actions - 1) * task.steps)
         wanted = self._steps + task.steps * ~(is_new | is_last)
-        state = self._herders, self._targets, self._velocities, self._streams, self._steps
+        state = self._herders, self._targets, self._velocities, self._memories
         work = self._herders.shape[1] * self._targets.size * task.steps
         system, dt = self._episodes.simulation.system, task.plan.dt
+        clocks = self._streams, self._steps, wanted, dt
         in_slices(
-            _advance, self.num_envs, system, self._hold, self._held, *state, wanted, dt, work=work
+            _advance, self.num_envs, system, self._hold, self._held, *state, *clocks, work=work
         )
         self._times[:] = self._steps * dt
         for k in np.flatnonzero(is_last | (self._steps < wanted)):
@@ -141,6 +143,7 @@ class TeamVectorEnv(VectorEnv):
         noise = json.dumps(self._noises[k].bit_generator.state, default=np.ndarray.tolist)
         state = {"herder_position": self._herders[k], "target_position": self._targets[k]}
         state |= {"target_velocity": self._velocities[k], "steps": self._steps[k]}
+        state |= {"force_memory": self._memories[k]}
         self._episodes.go_on_from(state | {"generator": np.array(noise)})
         self._episodes.step(action)
         self._keep(k)
@@ -149,6 +152,7 @@ class TeamVectorEnv(VectorEnv):
         simulation = self._episodes.simulation
         self._herders[k], self._targets[k], self._times[k] = self._episodes.places
         self._velocities[k], self._steps[k] = simulation.velocities, simulation.steps
+        self._memories[k] = simulation.memory
         self._noises[k].bit_generator.state = json.loads(str(simulation.get_state()["generator"]))
 
     def _look(self, mask: Array) -> tuple[Array, dict[str, Any]]:
@@ -168,6 +172,7 @@ def _advance(
     herders: Array,
     targets: Array,
     velocities: Array,
+    memories: Array,
     streams: Array,
     steps: Array,
     wanted: Array,
@@ -175,5 +180,5 @@ def _advance(
 ) -> None:
     """Bring each copy to its wanted step, or as near as the compiled forces go."""
     for k in range(start, stop):
-        policy, state = (hold, (held[k],)), (herders[k], targets[k], velocities[k], streams[k])
-        steps[k] = take_steps(system, policy, *state, steps[k], wanted[k], dt)[0]
+        policy, state = (hold, (held[k],)), (herders[k], targets[k], velocities[k], memories[k])
+        steps[k] = take_steps(system, policy, *state, streams[k], steps[k], wanted[k], dt)[0]
