@@ -1,0 +1,1 @@
+"""Fitting the targets' model to tracks of real animals."""
