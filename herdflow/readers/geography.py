@@ -191,6 +191,8 @@ def _check_place(place: Located, projection: Projection, site: str) -> None:
             f"{place.name} lies {here:,.0f} km from {site}, and the limit is {MAX_APART}; check "
             "its coordinate system, and the signs for west and south"
         )
+    if np.isinf(projection.points(place.known, crs)).any():
+        raise InputError(f"{place.name} has a point that lies a world away from {site}; remove it")
     if place.crs is None:
         warn(
             f"{place.name} names no coordinate system, and is read as longitude and latitude, "

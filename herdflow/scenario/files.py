@@ -95,7 +95,7 @@ class InputFile:
             pass  # reading it gives the cause
         data = read_bytes(path, MAX_INPUT_BYTES)
         if data.startswith(SHAPEFILE_MARK):
-            return cls(str(path.absolute()), _with_side_files(path), f"{path.stem}.zip")
+            return cls(str(path.absolute()), _with_side_files(path), f"{path.name}.zip")
         return cls(str(path.absolute()), data)
 
     @property

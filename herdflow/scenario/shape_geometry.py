@@ -44,7 +44,7 @@ class Drawing:
     @classmethod
     def of(cls, key: str, inline: list[Any], files: list[FilePart]) -> Drawing:
         lines, images = key == _FENCES, []
-        layers = [_cleaned(layer, lines) for layer in _inline_layers(inline)]
+        layers = _cleaned(_inline_layers(inline), lines)
         for part in files:
             file = cast(InputFile, part.file)
             if is_image(file.data):
@@ -52,7 +52,7 @@ class Drawing:
                 images.append((file.name, file.mask.shape, pixels))
             else:
                 found = read_shapes(file.data, file.name, key == _FLOOR, lines, part.layer)
-                layers += [_cleaned(layer, lines, part.outlines) for layer in found]
+                layers += _cleaned(found, lines, part.outlines)
             pieces = [piece for layer in layers for piece in layer.geometries]
             counts = shapely.get_num_coordinates([*pieces, *(image[2] for image in images)])
             g.check_corners(counts.sum() // 2, "the list")
@@ -147,7 +147,7 @@ def from_python(value: Any, key: str) -> Any:
     if isinstance(value, Mapping) or hasattr(value, "__geo_interface__"):
         content, crs = getattr(value, "__geo_interface__", value), getattr(value, "crs", None)
         found = from_geojson(content, _INLINE, key == _FLOOR, crs)
-        return to_wkt([shapely.GeometryCollection(found.geometries)], found.crs)
+        return to_wkt([shapely.GeometryCollection(found.drawn().geometries)], found.crs)
     array = np.asarray(value)
     if array.dtype == object or array.ndim < 2 or (array.shape[-1] == 2 and array.dtype != bool):
         g.check_corners(array.size // 2, "the array")
@@ -182,11 +182,18 @@ def _inline_layers(parts: list[Any]) -> list[Layer]:
     return [Layer(_INLINE, found, crs).across_the_date_line() for crs, found in by_crs.items()]
 
 
-def _cleaned(layer: Layer, lines: bool, outlines: bool = False) -> Layer:
-    pieces = g.cleaned(layer.geometries, layer.name, lines)
-    if outlines:
-        pieces = g.pieces_of(piece.boundary if piece.area else piece for piece in pieces)
-    return layer.with_geometries(pieces)
+def _cleaned(layers: list[Layer], lines: bool, outlines: bool = False) -> list[Layer]:
+    """Those of one source, as valid pieces. One with only points is no fault beside the others."""
+    least, cleaned = 1 if lines else 2, []
+    useful = [each for each in layers if (shapely.get_dimensions(each.geometries) >= least).any()]
+    if 0 < len(useful) < len(layers):
+        warn(f"{layers[0].name}: what has no area is left out")
+    for layer in useful or layers:
+        pieces = g.cleaned(layer.geometries, layer.name, lines)
+        if outlines:
+            pieces = g.pieces_of(piece.boundary if piece.area else piece for piece in pieces)
+        cleaned.append(layer.with_geometries(pieces))
+    return cleaned
 
 
 def _image_of(name: str, yaml: Path) -> InputFile:

@@ -168,7 +168,15 @@ def _watched(
     folder, script = paths[0].parent, Path(__file__).with_name("gdal_process.py")
     seconds = SECONDS + SECONDS_PER_MB * sum(f.stat().st_size for f in folder.iterdir()) // 10**6
     out, quiet = folder / "layers", subprocess.DEVNULL
-    command = [sys.executable, "-P", script, out, str(MAX_FEATURES), ",".join(skipped), *paths]
+    command: list[Any] = [
+        sys.executable,
+        "-P",
+        script,
+        out,
+        str(MAX_FEATURES),
+        ",".join(skipped),
+        *paths,
+    ]
     settings = {**os.environ, **settings}
     with subprocess.Popen(command, env=settings, stdin=quiet, stdout=quiet, stderr=quiet) as child:
         try:
@@ -209,8 +217,4 @@ def _ends_within(child: subprocess.Popen[bytes], seconds: float) -> bool:
 def _layer(name: str, kind: str, title: str, crs: Any, wkb: Any, fields: dict[str, Any]) -> Layer:
     with decoding(name, kind):
         geometries = shapely.from_wkb(wkb, on_invalid="fix")
-    is_drawn = ~shapely.is_missing(geometries) & ~shapely.is_empty(geometries)
-    if is_drawn.any() and (blank := (~is_drawn).sum()):
-        warn(f"{name}: features with no geometry are left out ({blank} of them)")
-    kept = {label: values[is_drawn] for label, values in fields.items()}
-    return Layer(name, list(geometries[is_drawn]), stated(crs, name), kind, title, kept)
+    return Layer(name, list(geometries), stated(crs, name), kind, title, fields)

@@ -8,9 +8,13 @@ import numpy as np
 import shapely
 
 from herdflow.readers.geodesy import is_geographic
-from herdflow.readers.geography import Located, Projection, unwrapped
+from herdflow.readers.geography import Located, Projection, span, unwrapped
 from herdflow.readers.geometry.repair import Geometry, union
+from herdflow.runtime.errors import InputError, warn
 
+MAX_DEGREES = 5
+
+_MOST_ADDED = 10_000
 _LONGEST_EDGE = 0.01  # degrees: such an edge bends by a few centimetres when it is projected
 
 
@@ -34,6 +38,15 @@ class Layer:
     def with_geometries(self, geometries: Any) -> "Layer":
         return replace(self, geometries=list(geometries), fields={})
 
+    def drawn(self) -> "Layer":
+        """Without the features that have no geometry."""
+        kept = [k for k, found in enumerate(self.geometries) if found]
+        if not (blank := len(self.geometries) - len(kept)):
+            return self
+        warn(f"{self.name}: features with no geometry are left out ({blank} of them)")
+        fields = {label: [values[k] for k in kept] for label, values in self.fields.items()}
+        return replace(self, geometries=[self.geometries[k] for k in kept], fields=fields)
+
     def across_the_date_line(self) -> "Layer":
         """With longitudes that run on past 180°, so that a field there is in one piece."""
         if not is_geographic(self.crs):
@@ -46,7 +59,13 @@ class Layer:
             return self.geometries
         geometries = [union(self.geometries)]  # first, or neighbours would part by a hair
         if is_geographic(system):
-            geometries = shapely.segmentize(geometries, _LONGEST_EDGE)
+            if (wide := span(self.corners)) > MAX_DEGREES:
+                raise InputError(
+                    f"{self.name} spans {wide:.4g}°, and the limit is {MAX_DEGREES}°; check its "
+                    'corners, or if they are lengths set domain.crs = "none"'
+                )
+            longest = max(_LONGEST_EDGE, geometries[0].length / _MOST_ADDED)
+            geometries = shapely.segmentize(geometries, longest)
         moved = shapely.transform(geometries, lambda points: projection.points(points, system))
         # A corner that touched an edge may now lie a hair beyond it.
         return list(shapely.make_valid(moved, method="structure", keep_collapsed=False))

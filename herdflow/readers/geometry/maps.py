@@ -1,6 +1,7 @@
 """The shapes in a file of any format that has coordinates."""
 
 import itertools
+import math
 from dataclasses import replace
 from typing import Any
 
@@ -9,7 +10,13 @@ import shapely
 
 from herdflow.readers.geometry.formats import MAX_MAP_BYTES, format_of, unread_format
 from herdflow.readers.geometry.layers import Layer
-from herdflow.readers.geometry.repair import Geometry, check_corners, check_untangled, pieces_of
+from herdflow.readers.geometry.repair import (
+    MAX_COORDINATE,
+    Geometry,
+    check_corners,
+    check_untangled,
+    pieces_of,
+)
 from herdflow.readers.geometry.wkt_geojson import read_text
 from herdflow.readers.records import listing
 from herdflow.readers.text import kind_of
@@ -42,7 +49,7 @@ def read_shapes(
     `title` picks one of the file's own layers.
     """
     layers = read_layers(data, name, is_floor, skipped=("route_points", "track_points"))
-    layers = [part for layer in layers for part in _cad_layers(layer)]
+    layers = [part for layer in layers for part in _cad_layers(layer.drawn())]
     titles = list(dict.fromkeys(layer.title for layer in layers if layer.title))
     if title is not None:
         if not (layers := [layer for layer in layers if layer.title.lower() == title.lower()]):
@@ -54,7 +61,7 @@ def read_shapes(
             '{file = "...", layer = "..."} picks one'
         )
     if not layers:
-        raise InputError(f"{name} holds no shape")
+        raise InputError(f"{name} has no area, nor any other shape")
     merged = []
     for crs in dict.fromkeys(layer.crs for layer in layers):
         alike = [layer for layer in layers if layer.crs == crs]
@@ -87,11 +94,12 @@ def _with_areas(layer: Layer, lines: bool) -> Layer:
     if lines:
         filled = [shapely.Polygon(p.coords) if _is_loop(p) else p for p in _lines(paths)]
         return layer.with_geometries(others + filled)
-    if not np.isfinite(layer.corners).all():
-        return layer
+    if not (abs(layer.corners) <= MAX_COORDINATE).all():
+        return layer  # which is refused as it is cleaned
     check_untangled(paths, layer.name)
     paths = _lines(paths) if is_cad else [_closed(path, layer.name) for path in _lines(paths)]
-    edges = shapely.union_all(paths)
+    rounding = 10.0 ** (math.floor(math.log10(np.ptp(layer.corners, axis=0).max())) - 7)
+    edges = shapely.union_all(paths, grid_size=rounding)  # an arc ends only near its line
     area = shapely.build_area(edges)
     if area.is_empty:
         raise InputError(f"{layer.name}: its lines enclose no area; close the outline")

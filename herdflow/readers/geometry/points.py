@@ -36,6 +36,7 @@ def read_points(data: bytes, name: str) -> Points | None:
         return None
     layers = read_layers(data, name, True, skipped=("route_points",), edit=_tracks_as_points)
     layers = _gpx_fixes(layers) if layers and layers[0].format == "GPX" else layers
+    layers = [_without_text(layer).drawn() for layer in layers]
     kinds = np.concatenate([[], *(shapely.get_type_id(layer.geometries) for layer in layers)])
     wanted = _POINTS if np.isin(kinds, _POINTS).any() else _LINES
     if (left := (~np.isin(kinds, wanted)).sum()) == len(kinds):
@@ -58,12 +59,19 @@ def read_points(data: bytes, name: str) -> Points | None:
     return Points({label: v for label, v in columns.items() if v is not None}, crs)
 
 
+def _without_text(layer: Layer) -> Layer:
+    """GDAL gives the labels of a drawing as points, and its attributes only describe pens."""
+    if layer.format != "DXF":
+        return layer
+    pairs = zip(layer.geometries, layer.fields["Text"], strict=True)
+    return layer.with_geometries(geometry for geometry, text in pairs if not text)
+
+
 def _columns(layer: Layer, wanted: tuple[int, int]) -> Columns:
     geometries = np.array(layer.geometries, object)
     geometries[~np.isin(shapely.get_type_id(geometries), wanted)] = None
     points, feature = shapely.get_coordinates(geometries, return_index=True)
     fields = _kml_fields(layer) if layer.format == "KML" else layer.fields
-    fields = {} if layer.format == "DXF" else fields
     columns: Columns = {"x": points[:, 0], "y": points[:, 1]}
     if wanted == _LINES:
         return columns | _along_lines(layer, fields, feature)
@@ -80,7 +88,9 @@ def _along_lines(layer: Layer, fields: Columns, feature: np.ndarray) -> Columns:
     times = []
     for k in lines:
         own = nested[k] if isinstance(nested[k], dict) else {f: fields[f][k] for f in fields}
-        listed = next((own[f] for f in _VERTEX_TIMES if isinstance(own.get(f), list)), [])
+        listed: list[Any] = next(
+            (own[f] for f in _VERTEX_TIMES if isinstance(own.get(f), list)), []
+        )
         times += [t for item in listed for t in (item if isinstance(item, list) else [item])]
     if len(times) == len(feature):
         return columns | {"time": times}
@@ -103,7 +113,7 @@ def _gpx_fixes(layers: list[Layer]) -> list[Layer]:
         ]
     if others := [title for title in ("waypoints", "routes") if title in by_title]:
         warn(f"{fixes.name}: its tracks are read, and its {' and '.join(others)} are left out")
-    track = np.unique(fixes.fields["track_fid"], return_inverse=True)[1]
+    track = fixes.fields["track_fid"]
     fields = {"id": _distinct(list(by_title["tracks"].fields["name"]))[track]}
     if any(times := fixes.fields["time"]):
         fields["time"] = times

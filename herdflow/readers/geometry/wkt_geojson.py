@@ -85,7 +85,7 @@ def from_geojson(content: Any, name: str, is_floor: bool, crs: Any = None) -> La
         check_corners(count, name)
         try:
             with np.errstate(invalid="ignore"):
-                geometries.append(shapely.geometry.shape(member))
+                geometries.append(None if member is None else shapely.geometry.shape(member))
         except Exception:  # What shapely raises depends on how the coordinates are wrong.
             raise InputError(
                 f"{name}: geometry {count} is not GeoJSON, which is written like "
@@ -149,15 +149,16 @@ def _parsed(text: str) -> Geometry:
 
 def _members(
     content: Any, name: str, depth: int = 0, properties: Any = None
-) -> Iterator[tuple[Mapping[str, Any], Any]]:
+) -> Iterator[tuple[Mapping[str, Any] | None, Any]]:
     """Each geometry, with the properties of its feature."""
     if depth > MAX_DEPTH:
         raise InputError(f"{name}: nested too deeply; use at most {MAX_DEPTH} levels")
     if not isinstance(content, Mapping) or not isinstance(kind := content.get("type"), str):
         raise InputError(f'{name}: this is not GeoJSON, whose every object has a "type"')
-    if kind == "Feature":
-        if content.get("geometry") is not None:
-            yield from _members(content["geometry"], name, depth + 1, content.get("properties"))
+    if kind == "Feature" and content.get("geometry") is None:
+        yield None, content.get("properties")
+    elif kind == "Feature":
+        yield from _members(content["geometry"], name, depth + 1, content.get("properties"))
     elif kind in _MEMBERS:
         if not isinstance(members := content.get(_MEMBERS[kind]), list | tuple):
             raise InputError(f'{name}: a {kind} needs a list of "{_MEMBERS[kind]}"')

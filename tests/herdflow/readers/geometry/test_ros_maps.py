@@ -7,7 +7,7 @@ import shapely
 from PIL import Image
 
 from herdflow.readers.geometry.ros_maps import read_ros_map
-from herdflow.runtime.errors import InputError
+from herdflow.runtime.errors import InputError, collected
 
 ENTRIES = {
     "image": "map.png",
@@ -32,7 +32,8 @@ def cells(pixels, free=True, **changes):
 def kinds(row, **changes):
     """A row of pixels as . for free, # for occupied and ? for unknown."""
     x = np.arange(len(row)) + 0.5
-    free, occupied = (shapely.contains_xy(cells([row], f, **changes), x, 0.5) for f in (1, 0))
+    with collected():
+        free, occupied = (shapely.contains_xy(cells([row], f, **changes), x, 0.5) for f in (1, 0))
     assert not (free & occupied).any()
     return "".join(np.where(free, ".", np.where(occupied, "#", "?")))
 
@@ -52,6 +53,15 @@ def kinds(row, **changes):
 )
 def test_thresholds_negate_and_mode(changes, expected):
     assert kinds([0, 19, 70, 89, 90, 180, 205, 206, 255], **changes) == expected
+
+
+def test_unexplored_grey_that_makes_much_of_the_floor_is_warned_of():
+    with collected() as notes:
+        assert cells([[254] * 19 + [205]], free_thresh=0.25).area == 20
+        assert cells([[254, 205, 205, 205]]).area == 1
+        assert not notes
+        assert cells([[254, 205, 205, 205]], free_thresh=0.25).area == 4
+    assert "75% of the floor" in notes[0] and "free_thresh: 0.196" in notes[0]
 
 
 def test_a_cell_at_a_threshold_is_known():
