@@ -1,4 +1,4 @@
-"""The law for a small team: each herder goes behind a stray, and walks it to the goal."""
+"""The chase: each herder takes the post from which it best helps the targets to the goal."""
 
 from __future__ import annotations
 
@@ -15,13 +15,12 @@ class Chase(Law):
     roams = True
 
     def policy(self, problem: ControlProblem) -> Policy:
+        from continuum.physics.kernels import scales
         from micro import ChasePolicy
 
-        return ChasePolicy(
-            problem.goal,
-            problem.design.grid,
-            problem.push,
-            problem.dt,
-            problem.top_speed,
-            problem.avoid,
-        )
+        keys, push = problem.keys, problem.push
+        # With no top speed, herders outrun a target that flees from one of them or from all.
+        speed = problem.top_speed or max(4, problem.herders) * scales(push).peak
+        radius = keys.robots.diameter / 2 if keys.run.level == "robots" else 0.0
+        grid = problem.design.grid
+        return ChasePolicy(problem.goal, grid, push, problem.dt, speed, problem.avoid, radius)

@@ -6,9 +6,12 @@ import shapely
 from pytest import approx
 
 import herdflow
+from herdflow.plan.simulation import simulation_of
 from herdflow.planner.planning import make_plan
 
-pytestmark = pytest.mark.filterwarnings("error::herdflow.HerdflowWarning")
+pytestmark = pytest.mark.filterwarnings(
+    "error::herdflow.HerdflowWarning", "ignore:only .* was held"
+)
 
 LAMA = Path(__file__).parents[3] / "examples/lama_2024.toml"
 FENCE = np.array([[-0.05, -4], [0.05, -4], [0.05, 1.5], [-0.05, 1.5]])
@@ -33,7 +36,7 @@ def in_the_open(changes):
 
 def test_the_paddock_is_herded_with_no_step_through_the_fence_or_too_fast():
     plan = make_plan(herdflow.load("paddock"))
-    simulation, frames = plan.simulation(), []
+    simulation, frames = simulation_of(plan), []
     while simulation.step(1100):
         frames.append(np.r_[simulation.herders.positions, simulation.targets])
     before, after = np.array(frames[:-1]), np.array(frames[1:])

@@ -1,0 +1,100 @@
+"""What the targets need of the herders.
+
+Each target should move along its path to the goal at a velocity u, and is pushed at v. The team
+lowers Σ w |u − v|²/2, in which the weight w is greatest for those that have farthest to go.
+Lengths in the constants are ranges of the push.
+"""
+
+import math
+
+import numpy as np
+
+from continuum.numerics.arrays import Array
+from continuum.numerics.compiling import compiled, inlined
+from micro.loops.simd import LANES
+from micro.policies.chase.roadmap import Roadmap, locate, look_ahead, norm, unit, way
+from micro.policies.chase.routes import GoalPaths
+
+X, Y, WEIGHT, LACK_X, LACK_Y, WALL_X, WALL_Y = range(7)
+"""The rows of the needs, in single precision. A column is a group of targets, which lacks the
+velocity u − v, in peaks of one herder's push. If it is against a wall, the last two are that
+wall's normal. Columns of no weight fill the last vector."""
+
+_AHEAD = 1.0  # how far along its path a target heads
+_E_FOLD = 2.4  # the length of path that makes a weight e times as large
+_OUTLIER = 2.5, 3.0  # standard deviations and length beyond the mean path, where weights level off
+_RAMP = 0.7, 0.7  # u rises from 0, at this share of the goal's depth, to the pace this far outside
+_AT_REST = 0.12  # the weight of a target that should stay where it is, against one that should go
+_CROWD = 0.7  # a group weighs as its number to this power, so that no straggler is left behind
+_AT_WALL = 0.2  # spacings of the roadmap
+_WIDEST_RATIO = 30  # the logarithm of that between two weights, for single precision
+
+
+@compiled
+def survey(roads: Roadmap, paths: GoalPaths, targets: Array, length: float, pace: float) -> Array:
+    """The needs before any push, for a push of this range and targets that should go at a pace."""
+    needs, places = _group(roads, paths, targets)
+    walks, ahead = np.empty(len(places)), max(_AHEAD * length, 2 * roads.spacing)
+    for g, place in enumerate(places):
+        dx, dy = np.float64(needs[LACK_X, g]), np.float64(needs[LACK_Y, g])
+        walks[g] = norm(dx, dy) - paths.depth
+        if paths.following[place] >= 0:
+            walks[g], x, y = paths.costs[place], np.float64(needs[X, g]), np.float64(needs[Y, g])
+            dx, dy = look_ahead(roads, paths.following, place, x, y, ahead)
+        # No progress is made into a wall, so near one the heading turns along it.
+        wall_x, wall_y, gap = paths.walls[place, 0], paths.walls[place, 1], paths.walls[place, 2]
+        into = min(dx * wall_x + dy * wall_y, 0.0) * (1 - gap / paths.clearance) * (walks[g] > 0)
+        needs[LACK_X, g], needs[LACK_Y, g] = unit(dx - into * wall_x, dy - into * wall_y)
+        is_at_wall = gap < min(_AT_WALL * roads.spacing, paths.clearance)
+        needs[WALL_X, g], needs[WALL_Y, g] = is_at_wall * wall_x, is_at_wall * wall_y
+    _weigh(needs, walks, paths.depth, length, pace)
+    return needs
+
+
+@inlined
+def _group(roads: Roadmap, paths: GoalPaths, targets: Array) -> tuple[Array, Array]:
+    """A column for each place that has targets and a path, and those places.
+
+    The column has the position of its hindmost target, their number, and the step to their aim.
+    """
+    columns, count = np.full(len(roads.places), -1, np.int32), 0
+    homes, places = np.full(len(targets), -1), np.empty(len(targets), np.int64)
+    for k in range(len(targets)):
+        if math.isfinite(targets[k, 0] + targets[k, 1]):
+            place = locate(roads, targets[k, 0], targets[k, 1])
+            if columns[place] < 0 and paths.costs[place] < np.inf:
+                columns[place], places[count], count = count, place, count + 1
+            homes[k] = columns[place]
+    needs = np.zeros((7, (count + LANES - 1) // LANES * LANES), np.float32)
+    for k, g in enumerate(homes):
+        if g < 0:
+            continue
+        x, y, place = targets[k, 0], targets[k, 1], places[g]
+        dx, dy = way(roads.period, x, y, paths.aims[place, 0], paths.aims[place, 1])
+        needs[WEIGHT, g] += 1
+        if dx * dx + dy * dy >= needs[LACK_X, g] ** 2 + needs[LACK_Y, g] ** 2:
+            needs[X, g], needs[Y, g], needs[LACK_X, g], needs[LACK_Y, g] = x, y, dx, dy
+    return needs, places[:count]
+
+
+@inlined
+def _weigh(needs: Array, walks: Array, depth: float, length: float, pace: float) -> None:
+    """Turn numbers into weights, and headings into velocities, by each group's walk to the goal.
+
+    Weights rise with the walk, so that the floor is swept from its far end. They level off for
+    outliers, so that the whole team does not leave the herd for one stray.
+    """
+    count = total = squares = 0.0
+    for g in range(len(walks)):
+        count += needs[WEIGHT, g]
+        total += needs[WEIGHT, g] * max(walks[g], 0.0)
+        squares += needs[WEIGHT, g] * max(walks[g], 0.0) ** 2
+    deviation = math.sqrt(max(squares / count - (total / count) ** 2, 0.0))
+    far = total / count + _OUTLIER[0] * deviation + _OUTLIER[1] * length
+    core, e_fold = _RAMP[0] * depth, max(_E_FOLD * length, far / _WIDEST_RATIO)
+    for g in range(len(walks)):
+        haste = min(max((walks[g] + core) / (core + _RAMP[1] * length), 0.0), 1.0)
+        lag = min(walks[g] - far, 0.0) / e_fold
+        needs[WEIGHT, g] = (_AT_REST + haste) * math.exp(lag + _CROWD * math.log(needs[WEIGHT, g]))
+        needs[LACK_X, g] *= pace * haste
+        needs[LACK_Y, g] *= pace * haste

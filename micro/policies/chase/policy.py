@@ -1,0 +1,236 @@
+"""The chase as a policy: its scales, its memory, and its step."""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from continuum.domain.box import Box
+from continuum.domain.grid import Grid
+from continuum.domain.regions import Region
+from continuum.numerics.arrays import Array
+from continuum.numerics.compiling import compiled
+from continuum.physics.kernels import Kernel, scales
+from continuum.simulation import Arrays
+from micro.loops.points import as_points, limit_speed
+from micro.policies.chase.needs import survey
+from micro.policies.chase.posts import choose_post, course, swerve
+from micro.policies.chase.pushes import Push, supply, tabulate
+from micro.policies.chase.roadmap import Roadmap, lay_roadmap, way
+from micro.policies.chase.routes import GoalPaths, GoalRouter, PathCache, empty_cache
+from micro.policies.policy import CompiledPolicy, Policy
+
+_CLEARANCE = 0.7  # push ranges from walls, so that targets do not snag at a gate
+_STRIDE = 0.15  # push ranges that a herder can walk between two rounds of choices
+_FOLLOW, _SHARE, _LEAST_PACE, _CORE = 1.0, 0.2, 1.2, 1.0
+_FEWEST_TURNS, _TURNS_A_STEP = 12, 2.0
+_FEWEST_PLACES, _MOST_PLACES = 1000, 10_000  # of the targets' roadmap
+
+
+class _Tables(NamedTuple):
+    roads: Roadmap
+    paths: GoalPaths
+    herder_roads: Roadmap
+    cache: PathCache
+    push: Push
+    max_speed: float
+    gain: float
+    """A herder's speed over the distance to its aim, below its top speed."""
+    steps_a_round: int
+    turns: int
+    """The number of herders that choose in a round."""
+    pace: float
+    """The speed at which strays should go, in peaks of the push."""
+    steps: Array
+    """The number taken so far."""
+    posts: Array
+    aims: Array
+    """The point that each herder heads for until the next round."""
+
+
+class ChasePolicy(Policy):
+    """A feedback law in which each herder takes the post from which it helps the targets most.
+
+    Each target should move at a velocity u along its shortest path to the goal, and stay once it
+    is deep inside. The herders' pushes give it v. In turn, each herder tries a few points, behind
+    the neediest targets and near its post, and takes the one that lowers `Σ w |u − v|²` most for
+    the walk there. The weight w rises with a target's path, so the floor is swept from its far
+    end. A herder thus leaves to the others what they already do, heeds the targets that are in,
+    and keeps away when it is not needed.
+
+    The posts are its state. It chooses them anew every few calls, so call it once in each `dt`.
+
+    Args:
+        region: The goal, which may move.
+        grid: Any grid over the box, which has the walls. Its cells do not matter.
+        kernel: The push of one herder on one target, a speed as a function of their distance.
+        dt: The time between two calls of `velocities`.
+        max_speed: The herders' top speed, in lengths per time. By default, four times the peak
+            of the push.
+        avoid: Ground that the targets' paths go round where they can.
+        radius: The distance that herders must keep from walls, as robots do.
+
+    Attributes:
+        max_speed: The speed that no herder is asked to exceed.
+
+    Example:
+        >>> import numpy as np
+        >>> import continuum as c
+        >>> from micro import ChasePolicy
+        >>> grid, goal = c.Grid(c.Box(12, 8), (12, 8)), c.Disc((0, 0), 1)
+        >>> chase = ChasePolicy(goal, grid, c.ExponentialKernel(1), dt=0.1, max_speed=2)
+        >>> dog, sheep = np.array([[5.5, 0]]), np.array([[3.0, 0]])
+        >>> bool(chase.velocities(dog, sheep, 0.0)[0, 0] < -1)  # it closes in from behind
+        True
+    """
+
+    def __init__(
+        self,
+        region: Region,
+        grid: Grid,
+        kernel: Kernel,
+        dt: float,
+        max_speed: float | None = None,
+        avoid: Region | None = None,
+        radius: float = 0.0,
+    ) -> None:
+        box, (peak, length) = grid.box, scales(kernel)
+        self.max_speed = speed = float(max_speed or 4 * peak)
+        self._peak, self._dt = peak, dt
+        spacing = min(length / 2, math.sqrt(box.area / _FEWEST_PLACES))
+        spacing = max(spacing, math.sqrt(box.area / _MOST_PLACES), box.longer / 400)
+        roads = lay_roadmap(box, spacing)
+        herder_roads = lay_roadmap(_standing_room(box.for_herders, radius), 2 * spacing)
+        self._router = GoalRouter(roads, box, region, max(_CLEARANCE * length, 3 * radius), avoid)
+        self._tables = _Tables(
+            roads,
+            self._router.at(0.0)[0],
+            herder_roads,
+            empty_cache(herder_roads),
+            tabulate(kernel, box.period),
+            speed,
+            gain=1 / max(dt, length / speed / 8),
+            steps_a_round=max(1, round(_STRIDE * length / speed / dt)),
+            turns=0,
+            pace=0.0,
+            steps=np.zeros(1, np.int64),
+            posts=np.empty((0, 2)),
+            aims=np.empty((0, 2)),
+        )
+
+    def velocities(self, herders: Array, targets: Array, time: float) -> Array:
+        """The velocity that takes each herder toward its post.
+
+        Args:
+            herders: The herders' positions, of shape (herders, 2).
+            targets: The targets' positions, of shape (targets, 2), in any order.
+            time: The time since the start, which says where a moving goal is.
+
+        Returns:
+            Velocities of shape (herders, 2), none faster than `max_speed`.
+
+        Raises:
+            ValueError: If there are no targets.
+        """
+        herders, targets = as_points(herders), as_points(targets)
+        function, tables, _ = self.compiled_form(herders, targets, time)
+        return function(tables, herders, targets, float(time))
+
+    def compiled_form(self, herders: Array, targets: Array, time: float) -> CompiledPolicy:
+        """The law as compiled code, which serves until the goal has moved.
+
+        Args:
+            herders: The herders' positions, of shape (herders, 2).
+            targets: The targets' positions, of shape (targets, 2).
+            time: The time since the start.
+
+        Returns:
+            The step, its tables, and the time until which they hold.
+
+        Raises:
+            ValueError: If there are no targets.
+        """
+        if not len(targets):
+            raise ValueError("the chase needs the targets' positions")
+        if len(herders) != len(self._tables.posts):
+            self.set_state({"steps": np.zeros(1), "posts": herders, "aims": herders})
+        paths, until = self._router.at(time)
+        if paths is not self._tables.paths:
+            self._tables = self._tables._replace(paths=paths)
+        return CompiledPolicy(_step, self._tables, until)
+
+    def get_state(self) -> Arrays:
+        """What the chase remembers.
+
+        Returns:
+            The number of "steps" so far, and the herders' "posts" and "aims", each (herders, 2).
+        """
+        return {name: getattr(self._tables, name).copy() for name in ("steps", "posts", "aims")}
+
+    def set_state(self, state: Arrays) -> None:
+        """Go back to a state.
+
+        Args:
+            state: What `get_state` returned.
+        """
+        if len(state["posts"]) != len(self._tables.posts):
+            self._fit_to_team(len(state["posts"]))
+        for name in ("steps", "posts", "aims"):
+            getattr(self._tables, name)[:] = state[name]
+
+    def _fit_to_team(self, count: int) -> None:
+        tables = self._tables
+        turns = min(count, max(_FEWEST_TURNS, round(_TURNS_A_STEP * tables.steps_a_round)))
+        # Strays should go no faster than herders can follow, nor need most of the team's push.
+        pace = max(min(_FOLLOW * self.max_speed / self._peak, _SHARE * count), _LEAST_PACE)
+        wait = self._dt * tables.steps_a_round * count / max(turns, 1)
+        core = min(_CORE * pace * self._peak * wait, tables.push.range)
+        self._tables = tables._replace(
+            push=tables.push._replace(core=core),
+            turns=turns,
+            pace=pace,
+            posts=np.empty((count, 2)),
+            aims=np.empty((count, 2)),
+        )
+
+
+def _standing_room(floor: Any, radius: float) -> Box:
+    if floor.periodic or not radius:
+        return floor
+    return floor.within(floor.ground.buffer(-radius, quad_segs=2))
+
+
+@compiled
+def _step(tables: _Tables, herders: Array, targets: Array, time: float) -> Array:
+    rounds, steps = divmod(tables.steps[0], tables.steps_a_round)
+    if not steps:
+        _choose(tables, herders, targets, rounds)
+    tables.steps[0] += 1
+    out, aims = np.empty(herders.shape), tables.aims
+    for h in range(len(herders)):
+        dx, dy = way(tables.push.period, herders[h, 0], herders[h, 1], aims[h, 0], aims[h, 1])
+        out[h, 0], out[h, 1] = tables.gain * dx, tables.gain * dy
+    return limit_speed(out, tables.max_speed)
+
+
+@compiled
+def _choose(tables: _Tables, herders: Array, targets: Array, rounds: int) -> None:
+    """One round: the herders whose turn it is choose their posts, and all take aim."""
+    roads, cache, push, posts = tables.herder_roads, tables.cache, tables.push, tables.posts
+    count, turns = len(herders), tables.turns
+    needs = survey(tables.roads, tables.paths, targets, push.range, tables.pace)
+    if not needs.size:
+        return
+    for post in posts:
+        supply(needs, push, post[0], post[1], 1.0)
+    for k in range(count):
+        turn = rounds * turns + k
+        here, post, aim = herders[turn % count], posts[turn % count], tables.aims[turn % count]
+        if k < turns:
+            supply(needs, push, post[0], post[1], -1.0)
+            choose_post(roads, cache, needs, push, here, post, turn)
+        dx, dy, _ = course(roads, cache, here, post, push.range)
+        if k < turns:
+            dx, dy = swerve(roads, needs, push, here, post, dx, dy)
+            supply(needs, push, post[0], post[1], 1.0)
+        aim[0], aim[1] = here[0] + dx, here[1] + dy
