@@ -30,6 +30,7 @@ GROUPS = {
         "teams",
         "choices",
         "drawn",
+        "fitting",
         "rehearsals",
         "deadlines cases search",
         "robots --full",

@@ -9,6 +9,7 @@ from herdflow.version import __version__
 
 if TYPE_CHECKING:
     from herdflow.api.environments import env, parallel_env, vector_env
+    from herdflow.api.fitting import fit
     from herdflow.api.jobs import resume, run, sweep
     from herdflow.api.reports import compare, controller, design, export, feasibility, show, verify
     from herdflow.api.results import animate, plot, summary
@@ -26,6 +27,7 @@ __all__ = [
     "env",
     "export",
     "feasibility",
+    "fit",
     "load",
     "parallel_env",
     "plot",
@@ -37,7 +39,14 @@ __all__ = [
     "vector_env",
     "verify",
 ]
-_HOMES = "scenario.loading", "api.jobs", "api.reports", "api.results", "api.environments"
+_HOMES = (
+    "scenario.loading",
+    "api.jobs",
+    "api.reports",
+    "api.results",
+    "api.fitting",
+    "api.environments",
+)
 
 if "gymnasium" in sys.modules:  # so that gymnasium.make knows our environment
     import_module("herdflow.learning")

@@ -41,7 +41,7 @@ NAMES = {
         auto_bandwidth deviation fitted_slope smoothed verify_frames verify_run
     """,
     "herdflow": """
-        HerdflowWarning InputError Scenario __version__ compare controller design feasibility
+        HerdflowWarning InputError Scenario __version__ compare controller design feasibility fit
         load plot run verify animate export resume show summary sweep env parallel_env
         vector_env
     """,

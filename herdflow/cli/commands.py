@@ -231,6 +231,37 @@ def sweep(
 
 
 @_command
+def fit(
+    tracks: Annotated[
+        list[Path], Argument(metavar="TRACKS...", help="Files of tracks.", show_default=False)
+    ],
+    herders: o.Ids = None,
+    ignore: o.Ids = None,
+    columns: Annotated[
+        str | None,
+        Option(metavar="id=NAME,time=1,...", help="As targets.columns.", show_default=False),
+    ] = None,
+    horizon: Annotated[
+        float | None,
+        Option(metavar="TIME", help="Of the forecasts.", show_default="from the tracks"),
+    ] = None,
+    out: o.Out = None,
+    force: o.Force = False,
+    as_json: o.Json = False,
+    no_plot: o.NoPlot = False,
+) -> None:
+    """Fit the targets' model to tracks, test it, and write it as a scenario.
+
+    All animals are targets, except for the --herders and those to --ignore.
+    """
+    from herdflow.scenario.options import parse_columns
+
+    options = _output(out, force, no_plot) | {"horizon": horizon}
+    options["columns"] = None if columns is None else parse_columns(columns)
+    _report(as_json, "fit", tracks, o.parse_ids(herders), o.parse_ids(ignore), **options)
+
+
+@_command
 def resume(
     folder: Annotated[Path, Argument(metavar="DIR", help="The folder of the run or sweep.")],
     workers: o.Workers = None,

@@ -48,6 +48,10 @@ Frames = Annotated[
         min=2, max=1000, metavar="N", help="At most so many.", show_default="101; 501 in a replay"
     ),
 ]
+Ids = Annotated[
+    list[str] | None,
+    Option(metavar="ID,ID", help="Their ids in the tracks; repeatable.", show_default=False),
+]
 Range = Annotated[
     str | None, Option(metavar="MIN,MAX", help="Its range.", show_default="about the scenario's")
 ]
@@ -60,6 +64,10 @@ def parse_range(option: str, text: str | None) -> tuple[float, float] | None:
         case [float(low), float(high)]:
             return low, high
     raise InputError(f"{option} {text[:60]}: give MIN,MAX, as in {option} 0,5")
+
+
+def parse_ids(texts: list[str] | None) -> list[str]:
+    return [name.strip() for text in texts or [] for name in text.split(",")]
 
 
 def parse_scales(text: str) -> list[int]:

@@ -5,7 +5,7 @@ from pathlib import Path
 import xarray as xr
 from matplotlib.figure import Figure
 
-from herdflow.figures import analysis, canvas, designs, overview, sweeps
+from herdflow.figures import analysis, canvas, designs, fits, overview, sweeps
 from herdflow.runtime.errors import InputError
 from herdflow.storage.folder import replacing
 
@@ -16,6 +16,7 @@ _FIGURES = {
     "verify": analysis.verify_figure,
     "compare": analysis.compare_figure,
     "sweep": sweeps.sweep_figure,
+    "fit": fits.fit_figure,
 }
 
 

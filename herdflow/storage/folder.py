@@ -38,6 +38,7 @@ OUTPUTS = {
     "verify": ("verify.nc", "verify.png"),
     "compare": ("compare.nc", "compare.png"),
     "sweep": ("sweep.nc", "sweep.png", "sweep.csv"),
+    "fit": ("fit.nc", "fit.png"),
 }
 """For each kind of result: its data, its figure, and any other file."""
 Out = str | os.PathLike[str] | bool | None

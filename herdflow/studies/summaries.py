@@ -146,6 +146,17 @@ def _outcome(result: xr.Dataset, index: tuple[int, ...], finished: Any) -> Summa
     return {"law": law, "held_containment": held, "shortfall": shortfall}
 
 
+def _fit(result: xr.Dataset) -> Summary:
+    last = result.isel(lead=-1)
+    values = {name: result.attrs[name] for name in ("fixes", "held_out", "method", "horizon")}
+    values |= {name: last[name] for name in ("forecast_error", "baseline_error", "standing_error")}
+    for name in map(str, result):
+        if f"{name}_interval" in result:
+            low, high = result[f"{name}_interval"]
+            values[name] = {"value": result[name], "low": low, "high": high}
+    return values
+
+
 def _export(result: xr.Dataset) -> Summary:
     sizes = result.sizes
     return {"robots": sizes["herder"], "targets": sizes["target"], "duration": result.duration}
@@ -158,5 +169,6 @@ _SUMMARIES = {
     "verify": _verify,
     "compare": _compare,
     "sweep": _sweep,
+    "fit": _fit,
     "export": _export,
 }
