@@ -41,9 +41,9 @@ POND = {"center": [-0.2, -0.2], "radius": 0.6}
 @pytest.fixture(autouse=True)
 def searches(monkeypatch, remembered={}):  # noqa: B006
     """The tasks that were planned. Each is searched briefly, and once for all tests."""
-    monkeypatch.setattr(deadline, "_COARSE_TURNS", 16)
-    monkeypatch.setattr(deadline, "_TRIAL_TURNS", 1)
-    monkeypatch.setattr(deadline, "_FINE_TURNS", 24)
+    monkeypatch.setattr(deadline, "_COARSE_ITERATIONS", 16)
+    monkeypatch.setattr(deadline, "_TRIAL_ITERATIONS", 1)
+    monkeypatch.setattr(deadline, "_FINE_ITERATIONS", 24)
     tasks, search = [], deadline.design_for_deadline
 
     def recalled(task, phases, report):
@@ -55,7 +55,7 @@ def searches(monkeypatch, remembered={}):  # noqa: B006
             remembered[key] = search(task, phases, report)
         return remembered[key]
 
-    monkeypatch.setattr(deadline, "design_for_deadline", recalled)
+    monkeypatch.setattr("herdflow.designs.deadline.design_for_deadline", recalled)
     return tasks
 
 
