@@ -78,7 +78,8 @@ def test_other_units_give_the_same_herding():
 
 
 @pytest.mark.parametrize(
-    ("keys", "level"), [(YARD, "agents"), (YARD, "hybrid"), (PHASES, "agents"), (PHASES, "continuum")]
+    ("keys", "level"),
+    [(YARD, "agents"), (YARD, "hybrid"), (PHASES, "agents"), (PHASES, "continuum")],
 )
 def test_planning_again_makes_up_for_a_drift(keys, level):
     again, once = (
@@ -122,7 +123,8 @@ def test_neither_frames_nor_a_checkpoint_change_a_run(keys, level):
 
 def test_robots_herd_and_saving_does_not_change_them():
     dense, sparse = (
-        herdflow.run("robotarium", "robots", ROBOTS | {"run.save_every": every}) for every in (2, 5)
+        herdflow.run(herdflow.load("robotarium", ROBOTS | {"run.save_every": every}))
+        for every in (2, 5)
     )
     xr.testing.assert_equal(dense.herder_position[-1], sparse.herder_position[-1])
     assert dense.containment[-1] > dense.containment[0] + 10
