@@ -126,7 +126,6 @@ def optimise(
     log_masses: Array,
     iterations: int,
     count: Callable[[], None] = lambda: None,
-    rate: float = _LEARNING_RATE,
 ) -> tuple[float, Array]:
     """The best reward and masses that Adam meets, as it climbs the log of the reward's odds."""
     best, mean, square = (-math.inf, log_masses), 0 * log_masses, 0 * log_masses
@@ -142,7 +141,7 @@ def optimise(
         square += 0.01 * (gradient**2 - square)
         size = np.sqrt(square)
         unbiased = math.sqrt(1 - 0.99**iteration) / (1 - 0.9**iteration)
-        log_masses = logarithm(masses) + rate * unbiased * mean / (
+        log_masses = logarithm(masses) + _LEARNING_RATE * unbiased * mean / (
             size + 1e-8 * size.max() + 1e-300
         )
         count()

@@ -18,15 +18,15 @@ from continuum.physics.control_law import ControlLaw
 from continuum.physics.design import Phases
 from continuum.solvers.herder_flow import flow
 from coupling.planning.horizon import Horizon, Situation, Task, are_points, density_on
-from coupling.planning.replanning import Course, Planner
+from coupling.planning.replanning import Course, Planner, padded
 from coupling.policy import ContinuificationPolicy
 from micro.herders import PointHerders
 
 _CELLS, _ITERATIONS = 48, 25
 _MOST_POINTS = 500  # herders, beyond which they are run as a density
+_FAST = 2  # boxes in a phase: a top speed that would cost many steps, and change little
 _STEP = 0.5  # of separate herders, times the gain
 _SETTLING = 20  # such steps, after they have had the time to cross the box
-_RATE = 0.25
 
 
 class DensityPlanner(Planner):
@@ -40,8 +40,8 @@ class DensityPlanner(Planner):
             raise ValueError("only a design with phases can be planned again")
         self._compensate, phases = compensate, len(design.phases.densities)
         self.horizon = Horizon(task, phases, _CELLS)
-        self.first = Course(0, np.array([*design.phases.densities, design.herder_density]))
-        self.first = Course(0, self.first.since(0, self.horizon.longest))
+        orders = np.array([*design.phases.densities, design.herder_density])
+        self.first = Course(0, padded(orders, self.horizon.longest))
         self._ground = ground = self.horizon.grid.for_herders
         self._constraints = Constraints(ground, ground.average(design.herder_density), max_density)
 
@@ -52,13 +52,13 @@ class DensityPlanner(Planner):
 
     def improved(self, course: Course, situation: Situation) -> Course:
         phase, ground, longest = situation.phase, self._ground, self.horizon.longest
-        old = Course(phase, course.since(phase - course.phase, longest))
+        old = Course(phase, padded(course.orders, longest, phase - course.phase))
         left = old.orders[: self.horizon.covered_from(phase)]
         guess = as_guess(np.array([ground.masses(ground.average(each)) for each in left]))
         objective = self.horizon.objective(situation)
-        masses = optimise(objective, self._constraints, guess, _ITERATIONS, rate=_RATE)[1]
+        masses = optimise(objective, self._constraints, guess, _ITERATIONS)[1]
         found = np.array([self._law.grid.average(each) for each in ground.densities(masses)])
-        new = Course(phase, Course(phase, found).since(0, longest))
+        new = Course(phase, padded(found, longest))
         worth = self.horizon.objective(situation, guided=False)
         return max(old, new, key=lambda each: worth(self._followed(each, situation.herders))[0])
 
@@ -73,6 +73,8 @@ class DensityPlanner(Planner):
         )
 
     def _as_density(self, law: ControlLaw, herders: Array) -> Iterator[Array]:
+        if law.max_speed and law.max_speed * self.horizon.phase > _FAST * law.grid.box.longer:
+            law = replace(law, max_speed=None)
         density = density_on(law.grid, herders, law.design.herder_mass)
         for phase in itertools.count():
             density, mean = flow(law, density, law.design.herders_in(phase), self.horizon.phase)

@@ -117,8 +117,9 @@ class Estimator:
         at, nudges = np.array([guess.strength, *guess.drift]), _NUDGE * self._doubt
         rates = rate(at)
         slopes = (np.array([rate(at + each) for each in np.diag(nudges)]) - rates) / nudges[:, None]
-        weight = _SURE / max(float((slopes[1:] ** 2).sum()), 1e-300)
-        rows = self._means(targets), rates - (at - (1, 0, 0)) @ slopes, *slopes, weight, np.inf
+        means = self._means(targets)
+        weight = _SURE * grid.box.area / _ROWS / (means @ means)
+        rows = means, rates - (at - (1, 0, 0)) @ slopes, *slopes, weight, np.inf
         return np.array(np.broadcast_arrays(*rows))
 
     def _means(self, density: Array) -> Array:

@@ -30,7 +30,6 @@ _HOLDING = 0.1  # of the phases until the deadline: those after it that count as
 _SHORTEST = 0.3  # of them: the least that a plan looks ahead
 _DEADLINE = 0.5  # what that moment counts, against all the time after it
 _STEPS = 128  # until the deadline
-_POWER = 1.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -107,6 +106,8 @@ class Horizon:
 
     def covered_from(self, phase: int) -> int:
         """The number of phases in a plan that starts with this one."""
+        if phase >= self.longest:  # strays may be as far away as any target was at the start
+            return self.longest
         return max(self.longest - phase, math.ceil(_SHORTEST * self.phases))
 
     def objective(self, situation: Situation, guided: bool = True) -> Objective:
@@ -155,5 +156,5 @@ class Horizon:
         depth = goal.signed_distance(grid.box)(self._walks.places)[0].reshape(grid.shape)
         walk = np.where(walk > 0, walk, np.minimum(depth, 0))
         walk = np.where(is_cut_off, 0, walk - walk.min())
-        nearness = np.where(is_cut_off, 0, 1 - (walk / max(walk.max(), self.task.length)) ** _POWER)
+        nearness = np.where(is_cut_off, 0, 1 - walk / max(walk.max(), self.task.length))
         return walk, grid.coverage(goal), nearness

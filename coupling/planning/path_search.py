@@ -7,29 +7,42 @@ of all, and keep them if the whole plan gains.
 
 import math
 from collections.abc import Callable
+from functools import partial
+from operator import attrgetter
+from typing import NamedTuple
 
 import numpy as np
 
 from continuum.numerics.arrays import Array
 from coupling.planning.horizon import Horizon, Situation, Task
 from coupling.planning.paths import Paths
-from coupling.planning.replanning import Course, Planner
+from coupling.planning.replanning import Course, Planner, padded
 
-_PHASES, _MOST_PHASES, _CELLS = 32, 64, 32
+_PHASES, _MOST_PHASES, _CELLS = 32, 64, 44
 _PHASE = 2.0  # at most, of the time in which one herder drives a target over the push's range
 _LEG, _LONGEST_LEG = 1.5, 3.0  # ranges of the push
 _MOST_LEGS, _KNOTS = 6, 200  # in a phase, for one herder and for the team
-_FIRST, _TRIAL, _AGAIN = 80, 20, 10  # iterations
-_FIRST_STRIDE, _STRIDE = 0.5, 0.15  # ranges of the push
+_FIRST, _TRIAL, _AGAIN = 120, 20, 10  # iterations
+_LONG_STRIDE, _STRIDE = 0.5, 0.15  # ranges of the push
 _REROUTING = 4  # iterations from one to the next
 _REROUTED = 1 / 16  # of the team, at most
 _GROUPS = 24  # in which herders are sent to a front
-_RIVAL = 0
+_RIVAL = 30
+_AFRESH = 0.25  # of the time until the deadline: how often a new front may rival the plan
+_CONTENT = 0.95  # the share in the goal, from which none does
 _B1 = 0.6
 _EPS = 0.03
 
 Worth = Callable[[Array], tuple[float, Array]]
 """From knots to their reward, and what one more herder gains [phase, ix, iy]."""
+
+
+class _Optimum(NamedTuple):
+    earned: float
+    knots: Array
+
+
+_EARNED = attrgetter("earned")
 
 
 class PathPlanner(Planner):
@@ -49,32 +62,25 @@ class PathPlanner(Planner):
 
     def improved(self, course: Course, situation: Situation) -> Course:
         horizon, paths, start = self.horizon, self.paths, situation.herders
-        objective, rng = horizon.objective(situation), np.random.default_rng(situation.phase)
-
-        def worth(knots: Array) -> tuple[float, Array]:
-            return objective(self._mass * paths.masses(knots))
-
+        rng = np.random.default_rng(situation.phase)
+        climb = partial(self._climb, self._worth(situation), rng)
         count = horizon.covered_from(situation.phase) * paths.legs + 1
         if course.phase < 0 or course.orders.shape[1] != len(start):
             guesses = np.repeat(start[None], count, 0), self._front(situation, rng)
-            trials = (
-                self._climb(worth, self._parted(each, rng), _TRIAL, _FIRST_STRIDE, rng)
-                for each in guesses
-            )
-            best = max(trials, key=lambda trial: trial[0])[1]
-            knots = self._climb(worth, best, _FIRST, _FIRST_STRIDE, rng)[1]
+            trials = [climb(self._parted(each, rng), _TRIAL, _LONG_STRIDE) for each in guesses]
+            best = climb(max(trials, key=_EARNED).knots, _FIRST, _LONG_STRIDE)
         else:
-            passed = (situation.phase - course.phase) * paths.legs
-            wishes = course.since(passed, count)
-            earned, knots = self._climb(
-                worth, paths.following(start, wishes), self._again, _STRIDE, rng
-            )
-            if _RIVAL and situation.phase % _RIVAL == 0:
-                other = self._climb(
-                    worth, self._parted(self._front(situation, rng), rng), 30, _FIRST_STRIDE, rng
-                )
-                knots = other[1] if other[0] > earned else knots
-        return Course(situation.phase, Course(0, knots).since(0, len(self.first.orders)))
+            wishes = padded(course.orders, count, (situation.phase - course.phase) * paths.legs)
+            best = climb(paths.following(start, wishes), self._again, _STRIDE)
+            is_due = situation.phase % max(round(_AFRESH * horizon.phases), 1) == 0
+            if is_due and self._worth(situation, guided=False)(best.knots)[0] < _CONTENT:
+                guess = self._parted(self._front(situation, rng), rng)
+                best = max(best, climb(guess, _RIVAL, _LONG_STRIDE), key=_EARNED)
+        return Course(situation.phase, padded(best.knots, len(self.first.orders)))
+
+    def _worth(self, situation: Situation, guided: bool = True) -> Worth:
+        objective = self.horizon.objective(situation, guided)
+        return lambda knots: objective(self._mass * self.paths.masses(knots))
 
     def _parted(self, knots: Array, rng: np.random.Generator) -> Array:
         """Herders on one spot have one gradient, and would never part by it."""
@@ -94,11 +100,11 @@ class PathPlanner(Planner):
         return knots
 
     def _climb(
-        self, worth: Worth, knots: Array, iterations: int, stride: float, rng: np.random.Generator
-    ) -> tuple[float, Array]:
+        self, worth: Worth, rng: np.random.Generator, knots: Array, iterations: int, stride: float
+    ) -> _Optimum:
         """The best reward and knots that are met. The stride shrinks to a fifth."""
         earned, gains = worth(knots)
-        best, steps = (earned, knots), 0
+        best, steps = _Optimum(earned, knots), 0
         mean, square = np.zeros(knots.shape), np.zeros((*knots.shape[:2], 1))
         for iteration in range(iterations):
             if iteration % _REROUTING == 0:
@@ -114,8 +120,8 @@ class PathPlanner(Planner):
                 length = stride * self.horizon.task.length * (1 - 0.8 * iteration / iterations)
                 knots = self.paths.shifted(knots, length * direction)
                 earned, gains = worth(knots)
-            if earned > best[0]:
-                best = earned, knots
+            if earned > best.earned:
+                best = _Optimum(earned, knots)
         return best
 
     def _rerouted(

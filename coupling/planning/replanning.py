@@ -25,9 +25,10 @@ class Course(NamedTuple):
     orders: Array
     """In a form and of a fixed shape that the planner chooses."""
 
-    def since(self, first: int, count: int) -> Array:
-        """So many of the orders, of which the last holds for good."""
-        return self.orders.take(first + np.arange(count), 0, mode="clip")
+
+def padded(orders: Array, count: int, first: int = 0) -> Array:
+    """So many orders from a first on, where the last one holds for good."""
+    return orders.take(first + np.arange(count), 0, mode="clip")
 
 
 class Planner(ABC):

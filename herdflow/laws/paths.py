@@ -17,11 +17,10 @@ class Paths(Law):
     plans = True
 
     def policy(self, problem: ControlProblem) -> Policy:
-        from coupling.planning import PathPolicy, Task
+        from coupling.planning import PathPolicy
 
-        task = Task(problem.design, problem.goal, problem.deadline, problem.avoid)
         options = problem.top_speed, problem.keys.control.replan, problem.live
-        return PathPolicy(task, problem.herders, problem.dt, *options)
+        return PathPolicy(problem.task, problem.herders, problem.dt, *options)
 
     def conflicts(self, keys: Keys, top_speed: float | None) -> Iterator[str]:
         if keys.run.level == "continuum":

@@ -17,5 +17,5 @@ def grid(request):
 def task(grid):
     """For 10 herders and 90 targets."""
     kernel = ExponentialKernel(0.8, 8.0)
-    design = Design(grid, kernel, 0.004, 0.1, grid.uniform(0.1), np.zeros(grid.shape), 0.0)
+    design = Design(grid, kernel, 0.001, 0.1, grid.uniform(0.1), np.zeros(grid.shape), 0.0)
     return Task(design, Disc((1.6, -0.5), 1.0), 40.0)

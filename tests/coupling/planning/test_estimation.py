@@ -33,7 +33,7 @@ def agents(task, rng, **more):
 def estimate(task, simulation, looks=120, seen=lambda targets: targets):
     estimator, evidence = Estimator(task, 10, INTERVAL, 3.0, 100.0), Evidence()
     for look in range(looks):
-        herders, targets = simulation.frame(look * INTERVAL).values()
+        herders, targets, *_ = simulation.frame(look * INTERVAL).values()
         evidence = estimator.update(evidence, herders, seen(targets), INTERVAL)
     return estimator.mismatch(evidence)
 

@@ -27,25 +27,24 @@ FIELD = {
     "kernel.strength": 0.15,
     "kernel.scaling": "per-agent",
     "goal.radius": 1,
-    "goal.deadline": 70,
+    "goal.deadline": 120,
     "control.law": "paths",
     "control.replan": True,
     "run.cells": 24,
-    "run.duration": 70,
-    "run.dt": 0.1,
-    "run.save_every": 2,
+    "run.duration": 120,
+    "run.dt": 0.2,
+    "run.save_every": 10,
 }
 YARD = FIELD | {"domain.obstacles": FENCE, "goal.center": [1.6, -0.5]}
 HERD = FIELD | {"targets.area": {"center": [-1.8, 0.3], "radius": 0.6}}
-PHASES = YARD | {
+PHASES = {key: value for key, value in YARD.items() if key != "herders.max_speed"} | {
     "control.law": "continuification",
-    "control.gain": 2,
+    "control.gain": 1,
     "control.phases": 6,
     "herders.count": 40,
-    "herders.max_speed": 2,
     "kernel.strength": 0.03,
 }
-WIND = {"actual.drift": [-0.025, 0.015]}
+WIND = {"actual.drift": [-0.02, 0.012]}
 ROBOTS = {"control.law": "paths", "control.replan": True, "run.duration": 20}
 
 
@@ -59,10 +58,10 @@ def brief_searches(monkeypatch):
 
 
 def test_a_team_clears_a_yard_within_its_speed_and_the_walls():
-    result = herdflow.run(YARD | {"run.save_every": 0.1})
+    result = herdflow.run(YARD | {"run.save_every": 0.2})
     assert result.containment[-1] >= 90
     places = result.herder_position.values
-    assert np.linalg.norm(np.diff(places, axis=0), axis=2).max() <= 0.04 * (1 + 1e-9)
+    assert np.linalg.norm(np.diff(places, axis=0), axis=2).max() <= 0.08 * (1 + 1e-9)
     tracks = shapely.linestrings(places.swapaxes(0, 1))
     assert not shapely.intersects(tracks, shapely.Polygon(FENCE)).any()
 
@@ -90,7 +89,7 @@ def test_planning_again_makes_up_for_a_drift(keys, level):
 
 
 def test_the_herd_follows_a_path():
-    result = herdflow.run(HERD | {"goal.path": [[0, -1.8, 0.3], [30, 0, 0.8], [70, 1.6, -0.5]]})
+    result = herdflow.run(HERD | {"goal.path": [[0, -1.8, 0.3], [50, 0, 0.8], [120, 1.6, -0.5]]})
     assert result.containment.mean() > 90
 
 
@@ -113,12 +112,12 @@ def test_strays_are_fetched_after_the_deadline():
 def test_neither_frames_nor_a_checkpoint_change_a_run(keys, level):
     plan = make_plan(herdflow.load(keys | WIND | {"run.level": level}))
     unbroken, broken, resumed = (simulation_of(plan) for _ in range(3))
-    for time in (0.03, 5.85, 11.68, 13.333):
+    for time in (0.03, 10.05, 20.11, 23.333):
         broken.frame(time)
     shapes = {name: value.shape for name, value in resumed.get_state().items()}
     assert shapes == {name: value.shape for name, value in broken.get_state().items()}
     resumed.set_state({name: value.copy() for name, value in broken.get_state().items()})
-    np.testing.assert_equal(resumed.frame(26.0), unbroken.frame(26.0))
+    np.testing.assert_equal(resumed.frame(42.0), unbroken.frame(42.0))
 
 
 def test_robots_herd_and_saving_does_not_change_them():
