@@ -96,7 +96,7 @@ class ChasePolicy(Policy):
     ) -> None:
         box, (peak, length) = grid.box, scales(kernel)
         self.max_speed = speed = float(max_speed or 4 * peak)
-        self._peak, self._dt = peak, dt
+        self._kernel, self._box, self._peak, self._dt = kernel, box, peak, dt
         spacing = min(length / 2, math.sqrt(box.area / _FEWEST_PLACES))
         spacing = max(spacing, math.sqrt(box.area / _MOST_PLACES), box.longer / 400)
         roads = lay_roadmap(box, spacing)
@@ -183,10 +183,11 @@ class ChasePolicy(Policy):
         turns = min(count, max(_FEWEST_TURNS, round(_TURNS_A_STEP * tables.steps_a_round)))
         # Strays should go no faster than herders can follow, nor need most of the team's push.
         pace = max(min(_FOLLOW * self.max_speed / self._peak, _SHARE * count), _LEAST_PACE)
+        # A post that is nearer to a target than it goes between two turns would be overtaken.
         wait = self._dt * tables.steps_a_round * count / max(turns, 1)
         core = min(_CORE * pace * self._peak * wait, tables.push.range)
         self._tables = tables._replace(
-            push=tables.push._replace(core=core),
+            push=tabulate(self._kernel, self._box.period, core),
             turns=turns,
             pace=pace,
             posts=np.empty((count, 2)),

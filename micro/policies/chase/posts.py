@@ -20,6 +20,7 @@ from micro.policies.chase.roadmap import (
     way,
 )
 from micro.policies.chase.routes import PathCache, paths_to
+from micro.policies.chase.uncounted import uncounted
 
 _NEAR, _BEHIND = 5, 6  # points that a herder tries near its post, and behind targets
 _TRIALS = 2 + _NEAR + _BEHIND
@@ -118,6 +119,7 @@ def _between(bounds: tuple[float, float], share: float) -> float:
     return bounds[0] + (bounds[1] - bounds[0]) * share * share
 
 
+@uncounted
 @compiled
 def course(
     roads: Roadmap, cache: PathCache, here: Array, post: Array, length: float
@@ -135,6 +137,7 @@ def course(
     return step * dx, step * dy, cache.lengths[row, first] + roads.spacing
 
 
+@uncounted
 @compiled
 def swerve(
     roads: Roadmap, needs: Array, push: Push, here: Array, post: Array, dx: float, dy: float

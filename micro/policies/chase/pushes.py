@@ -7,37 +7,46 @@ import numpy as np
 from continuum.numerics.arrays import Array
 from continuum.numerics.compiling import compiled, inlined
 from continuum.physics.kernels import Kernel, scales
-from micro.loops.simd import LANES, gather_row, load, repeat, rint, sqrt, store, total, where_less
+from micro.loops.simd import (
+    LANES,
+    gather_row,
+    lane,
+    leading_bits,
+    load,
+    repeat,
+    rint,
+    store,
+    where_less,
+)
 from micro.policies.chase.needs import LACK_X, LACK_Y, WALL_X, WALL_Y, WEIGHT, X, Y
+from micro.policies.chase.uncounted import uncounted
 
-_FAINT, _STEPS = 1e-4, 512  # the table ends where the push falls below this share of its peak
+_FAINT = 1e-8  # peaks; a push below this counts as none
+_NEAREST, _FARTHEST = 2.0**-26, 2.0**10  # squared distances in the table, in ranges of the push
+_SHIFT = 16  # a float's other bits give its row, so that r² doubles in 128 rows
+_FIRST, _LAST = np.float32([_NEAREST, _FARTHEST]).view(np.int32)
 
 
 class Push(NamedTuple):
     """One herder's push, as the chase reckons with it. Only its nearest image counts."""
 
     table: Array
-    """Rows (a, b), such that the push is a + b r peaks at distances r in that step."""
-    per_step: float
+    """Rows of push(r)/r in peaks, for a target in the open and for one at a wall."""
     range: float
     period: tuple[float, float]
-    core: float = 0.0
-    """Nearer than this, the push fades to 0, unless the target is at a wall. A post that is so
-    near is overtaken before its herder chooses again."""
 
 
-def tabulate(kernel: Kernel, period: Array) -> Push:
-    """The push in a box of this period."""
+def tabulate(kernel: Kernel, period: Array, core: float = 0.0) -> Push:
+    """The push in a box of this period. In the open it fades to 0 within a `core` distance."""
     peak, length = scales(kernel)
-    distances = length * np.linspace(1, 30, 300)
-    end = distances[np.flatnonzero(abs(kernel.push(distances)) > _FAINT * peak).max(initial=0)]
-    distances, step = np.linspace(0, end + length / 10, _STEPS + 1, retstep=True)
+    middles = np.arange(_FIRST, _LAST, 1 << _SHIFT, np.int32) + np.int32(1 << _SHIFT - 1)
+    distances = length * np.sqrt(middles.view(np.float32), dtype=float)[:, None]
     pushes = kernel.push(distances) / peak
-    slopes = np.diff(pushes) / step
-    table = np.r_[np.c_[pushes[:-1] - slopes * distances[:-1], slopes], [[0, 0]]]
-    return Push(table.astype(np.float32), float(1 / step), length, tuple(period.tolist()))
+    table = np.where(abs(pushes) < _FAINT, 0, pushes) / np.maximum(distances, [core, 0])
+    return Push(np.r_[table, [[0, 0]]].astype(np.float32), length, tuple(period.tolist()))
 
 
+@uncounted
 @inlined
 def _push_on(needs: Array, g: int, push: Push, x: float, y: float) -> tuple[Any, Any]:
     """The velocities that a herder at a point gives a vector of groups, less any into a wall."""
@@ -45,18 +54,17 @@ def _push_on(needs: Array, g: int, push: Push, x: float, y: float) -> tuple[Any,
     dx, dy = load(needs, X * width + g) - x, load(needs, Y * width + g) - y
     dx = dx - rint(dx * (1 / push.period[0])) * push.period[0]
     dy = dy - rint(dy * (1 / push.period[1])) * push.period[1]
-    distance, last = sqrt(dx * dx + dy * dy), zero + _STEPS
-    steps = distance * push.per_step
-    level, slope = gather_row(push.table, where_less(steps, last, steps, last))
+    square, last = (dx * dx + dy * dy) * (1 / push.range**2) + _NEAREST, zero + _FARTHEST
+    rows = leading_bits(where_less(square, last, square, last), _FIRST, _SHIFT)
+    in_the_open, at_a_wall = gather_row(push.table, rows)
     wall_x, wall_y = load(needs, WALL_X * width + g), load(needs, WALL_Y * width + g)
-    core = where_less(zero, wall_x * wall_x + wall_y * wall_y, zero, zero + push.core)
-    core = core + 1e-4 * push.range
-    factor = (level + slope * distance) / where_less(distance, core, core, distance)
+    factor = where_less(zero, wall_x * wall_x + wall_y * wall_y, at_a_wall, in_the_open)
     into = dx * wall_x + dy * wall_y
     into = where_less(into, zero, into, zero)
     return factor * (dx - into * wall_x), factor * (dy - into * wall_y)
 
 
+@uncounted
 @compiled
 def supply(needs: Array, push: Push, x: float, y: float, herders: float) -> None:
     """Take from the needs the push of so many herders at a point."""
@@ -67,6 +75,7 @@ def supply(needs: Array, push: Push, x: float, y: float, herders: float) -> None
         store(needs, LACK_Y * width + g, load(needs, LACK_Y * width + g) - fy * herders)
 
 
+@uncounted
 @compiled
 def benefit(needs: Array, push: Push, x: float, y: float) -> float:
     """By how much one more herder, at a point, would lower Σ w |u − v|²/2."""
@@ -76,4 +85,7 @@ def benefit(needs: Array, push: Push, x: float, y: float) -> float:
         lack_x, lack_y = load(needs, LACK_X * width + g), load(needs, LACK_Y * width + g)
         gain = fx * (lack_x - fx * 0.5) + fy * (lack_y - fy * 0.5)
         sums = sums + load(needs, WEIGHT * width + g) * gain
-    return np.float64(total(sums))
+    total = 0.0
+    for k in range(LANES):
+        total += lane(sums, k)
+    return total
