@@ -1,8 +1,9 @@
-"""Herding to a deadline: python -m benchmarks.deadlines [cases] [search] [cost] [FILE.toml…].
+"""Herding to a deadline: python -m benchmarks.deadlines [cases] [again] [search] [cost] [FILE.toml…].
 
 Each scenario file is a further floor for `search`.
 """
 
+import itertools
 import os
 import sys
 import time
@@ -39,6 +40,12 @@ TWO_BENDS = {
     ],
     "goal.center": [4.1, 2],
 }
+SURPRISES: dict[str, dict[str, Any]] = {
+    "as assumed": {},
+    "a drift of (−0.01, 0.01)": {"actual.drift": [-0.01, 0.01]},
+    "0.6 of the push": {"actual.strength": 2.4},
+    "a top speed of 0.1": {"herders.max_speed": 0.1},
+}
 
 
 def outcome(plan: Plan) -> tuple[float, float]:
@@ -62,6 +69,16 @@ def cases() -> Iterator[list[str]]:
             spread(held),
             "" if np.isnan(trespass).all() else f"{trespass.max():.2f}",
         ]
+
+
+def again() -> Iterator[list[str]]:
+    for label, keys in SURPRISES.items():
+        ways = itertools.product(("continuification", "paths"), (False, True))
+        scenarios = (
+            herdflow.load("rooms", keys | {"control.law": law, "control.replan": replan})
+            for law, replan in ways
+        )
+        yield [label, *(f"{outcome(make_plan(each))[0]:.1f}" for each in scenarios)]
 
 
 def search(label: str, scenario: Scenario) -> list[str]:
@@ -110,6 +127,9 @@ def main(parts: list[str]) -> None:
     if "cases" in parts:
         header = ["", "planned", "continuum", f"agents, {SEEDS} seeds", "most trespass"]
         table("Percent in the goal at the deadline, or on average along a path", header, cases())
+    if "again" in parts:
+        header = ["`rooms`", "design, once", "design, again", "paths, once", "paths, again"]
+        table("Percent in the goal at the deadline, as agents", header, again())
     floors = {name: herdflow.load(name) for name in parts if name.endswith(".toml")}
     if "search" in parts:
         floors |= {"rooms": herdflow.load("rooms"), "two bends": herdflow.load("rooms", TWO_BENDS)}
@@ -123,4 +143,4 @@ def main(parts: list[str]) -> None:
 
 if __name__ == "__main__":
     with reproducibly():
-        main(sys.argv[1:] or ["cases", "search", "cost"])
+        main(sys.argv[1:] or ["cases", "again", "search", "cost"])

@@ -22,7 +22,7 @@ from coupling.planning.replanning import Course, Planner, padded
 from coupling.policy import ContinuificationPolicy
 from micro.herders import PointHerders
 
-_CELLS, _ITERATIONS = 48, 25
+_ITERATIONS = 25
 _MOST_POINTS = 500  # herders, beyond which they are run as a density
 _FAST = 2  # boxes in a phase: a top speed that would cost many steps, and change little
 _STEP = 0.5  # of separate herders, times the gain
@@ -39,7 +39,7 @@ class DensityPlanner(Planner):
         if design.phases is None:
             raise ValueError("only a design with phases can be planned again")
         self._compensate, phases = compensate, len(design.phases.densities)
-        self.horizon = Horizon(task, phases, _CELLS)
+        self.horizon = Horizon(task, phases)
         orders = np.array([*design.phases.densities, design.herder_density])
         self.first = Course(0, padded(orders, self.horizon.longest))
         self._ground = ground = self.horizon.grid.for_herders

@@ -22,7 +22,7 @@ from continuum.physics.design import Design
 from continuum.physics.kernels import scales
 from continuum.physics.model import TargetModel
 
-_CELL, _MOST_CELLS = 0.33, 48  # a cell's side in ranges of the push
+_CELLS = 46  # along the longer side, or more if doors need them
 _CLEARANCE = 0.4  # ranges from walls, that walks keep
 _INSIDE, _TRESPASS = 0.5, 4.0  # what they count, against the longest walk
 _EARLY = 0.5  # what all steps count together, against the late ones
@@ -83,19 +83,16 @@ def density_on(grid: Grid, crowd: Array, mass: float) -> Array:
 
 
 class Horizon:
-    """A task in so many `phases` until its deadline, on a grid with at least so many `cells`.
+    """A task in so many `phases` until its deadline, on cells that are cheap to search.
 
     A plan reaches a little beyond the deadline, and is never shorter than a few phases.
     """
 
-    def __init__(self, task: Task, phases: int, cells: int) -> None:
+    def __init__(self, task: Task, phases: int) -> None:
         self.task, self.phases, self.phase = task, phases, task.deadline / phases
         self.longest = phases + math.ceil(_HOLDING * phases)
         """The number of phases in the first plan."""
-        cells = max(
-            cells, min(round(task.design.grid.box.longer / task.length / _CELL), _MOST_CELLS)
-        )
-        self.grid = grid = task.design.grid.coarsened(cells)
+        self.grid = grid = task.design.grid.coarsened(_CELLS)
         self._adjoint = AdjointProblem(task.model, grid, self.phase, math.ceil(_STEPS / phases))
         self._walks = ShortestPaths(grid, _CLEARANCE * task.length, task.avoid)
         self._rests_from = task.goal.path[-1, 0] if isinstance(task.goal, Moving) else 0.0

@@ -18,20 +18,18 @@ from coupling.planning.horizon import Horizon, Situation, Task
 from coupling.planning.paths import Paths
 from coupling.planning.replanning import Course, Planner, padded
 
-_PHASES, _MOST_PHASES, _CELLS = 32, 64, 44
+_PHASES, _MOST_PHASES = 32, 64  # until the deadline; the more for a small team
 _PHASE = 2.0  # at most, of the time in which one herder drives a target over the push's range
 _LEG, _LONGEST_LEG = 1.5, 3.0  # ranges of the push
 _MOST_LEGS, _KNOTS = 6, 200  # in a phase, for one herder and for the team
-_FIRST, _TRIAL, _AGAIN = 120, 20, 10  # iterations
-_LONG_STRIDE, _STRIDE = 0.5, 0.15  # ranges of the push
+_TRIAL, _FIRST, _AGAIN, _RIVAL = 20, 120, 10, 30  # iterations
+_LONG_STRIDE, _STRIDE = 0.5, 0.15  # ranges of the push: from a guess, and from a plan
+_MOMENTUM, _SMALL_SLOPE = 0.6, 0.03  # Adam's β₁, and its ε as a share of the mean slope
 _REROUTING = 4  # iterations from one to the next
 _REROUTED = 1 / 16  # of the team, at most
 _GROUPS = 24  # in which herders are sent to a front
-_RIVAL = 30
 _AFRESH = 0.25  # of the time until the deadline: how often a new front may rival the plan
 _CONTENT = 0.95  # the share in the goal, from which none does
-_B1 = 0.6
-_EPS = 0.03
 
 Worth = Callable[[Array], tuple[float, Array]]
 """From knots to their reward, and what one more herder gains [phase, ix, iy]."""
@@ -51,7 +49,7 @@ class PathPlanner(Planner):
     def __init__(self, task: Task, herders: int, speed: float) -> None:
         crossings = task.deadline * task.push / task.length
         phases = np.clip(crossings / herders / _PHASE, min(_PHASES, crossings), _MOST_PHASES)
-        self.horizon = horizon = Horizon(task, math.ceil(phases), _CELLS)
+        self.horizon = horizon = Horizon(task, math.ceil(phases))
         way = speed * horizon.phase / task.length
         legs = min(math.ceil(way / _LEG), _MOST_LEGS, max(1, _KNOTS // herders))
         leg = min(way / legs, _LONGEST_LEG) * task.length
@@ -113,10 +111,12 @@ class PathPlanner(Planner):
                     knots, (earned, gains), mean[:, moved] = trial, tried, 0
             else:
                 slopes, steps = self.paths.slopes(knots, gains), steps + 1
-                mean += (1 - _B1) * (slopes - mean)
+                mean += (1 - _MOMENTUM) * (slopes - mean)
                 square += 0.1 * ((slopes**2).sum(2, keepdims=True) - square)
                 size = np.sqrt(square / (1 - 0.9**steps))
-                direction = mean / (1 - _B1**steps) / (size + _EPS * size.mean() + 1e-300)
+                direction = (
+                    mean / (1 - _MOMENTUM**steps) / (size + _SMALL_SLOPE * size.mean() + 1e-300)
+                )
                 length = stride * self.horizon.task.length * (1 - 0.8 * iteration / iterations)
                 knots = self.paths.shifted(knots, length * direction)
                 earned, gains = worth(knots)
