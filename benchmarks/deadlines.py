@@ -1,6 +1,6 @@
-"""Herding to a deadline: python -m benchmarks.deadlines [cases] [again] [search] [cost] [FILE.toml…].
+"""Herding to a deadline: python -m benchmarks.deadlines [PART…] [FILE.toml…].
 
-Each scenario file is a further floor for `search`.
+The parts are `cases`, `again`, `search` and `cost`. Each scenario file is a further floor for `search`.
 """
 
 import itertools

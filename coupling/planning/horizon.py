@@ -41,12 +41,19 @@ class Task:
         goal: It counts at all times if it is `Moving`.
         deadline: A time.
         avoid: Ground that the targets should keep off.
+
+    Raises:
+        ValueError: If the deadline or the design's diffusion is not positive.
     """
 
     design: Design
     goal: Region
     deadline: float
     avoid: Region | None = None
+
+    def __post_init__(self) -> None:
+        if not (0 < self.deadline < math.inf and self.design.diffusion > 0):
+            raise ValueError("a plan needs a positive deadline, and targets that diffuse")
 
     @cached_property
     def model(self) -> TargetModel:

@@ -82,6 +82,17 @@ class PathPolicy(_Planning):
             for all time.
         background: Whether to plan in another thread, so that no call waits. The herders stand
             until the first plan is ready, and a run is then not reproducible.
+
+    Example:
+        >>> import numpy as np
+        >>> import continuum as c
+        >>> from coupling.planning import PathPolicy, Task
+        >>> grid = c.Grid(c.Box(8.0, 6.0), (16, 12))
+        >>> even = grid.uniform(0.5)
+        >>> design = c.Design(grid, c.ExponentialKernel(1.0), 0.01, 0.5, even, 0 * even, 0.0)
+        >>> policy = PathPolicy(Task(design, c.Disc((2, 0), 1), deadline=8), 1, 0.1, max_speed=0.5)
+        >>> policy.velocities(np.array([[-2.0, 0.0]]), np.array([[0.0, 0.0]]), 0.0).shape
+        (1, 2)
     """
 
     def __init__(
