@@ -71,9 +71,10 @@ class Column(NamedTuple):
     def parse(cls, texts: np.ndarray) -> "Column":
         """From an array of Python strings."""
         try:
-            if "_" not in "".join(texts):  # Python alone takes 1_0 for a number
+            float(texts[0])
+            if "_" not in "".join(texts.tolist()):  # Python alone takes 1_0 for a number
                 return cls(texts.astype(float))
-        except ValueError:
+        except (ValueError, IndexError):
             pass
         distinct, places = distinct_words(texts)
         stripped = np.array([text.strip() for text in distinct], object)
@@ -94,6 +95,10 @@ class Marker(NamedTuple):
     y: int
     animal: str = ""
     part: str = ""
+
+    @property
+    def axes(self) -> tuple[int, int]:
+        return self.x, self.y
 
 
 class Table:

@@ -62,7 +62,7 @@ def decode(data: bytes, name: str) -> str:
         text = data.decode("cp1252", "replace")
     text = text.replace("\ufeff", "").rstrip("\x1a")
     for end in ("\r\r\n", "\r\n", "\r", "\x85", "\u2028", "\u2029"):
-        text = text.replace(end, "\n")
+        text = text.replace(end, "\n") if end[0] in text else text
     if controls := [at for control in _CONTROLS if (at := text.find(control)) >= 0]:
         line = text.count("\n", 0, first := min(controls)) + 1
         raise InputError(

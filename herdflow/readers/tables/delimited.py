@@ -1,9 +1,10 @@
 """The one reader of delimited text."""
 
+import operator
 import re
 from collections.abc import Sequence
 from functools import cached_property
-from itertools import compress
+from itertools import compress, repeat
 from typing import NamedTuple
 
 import numpy as np
@@ -17,6 +18,7 @@ from herdflow.runtime.errors import InputError, warn
 DECIMAL_HINT = "with decimal commas, separate the columns with semicolons"
 
 _CHUNK_CELLS = 100_000
+_KEPT_CELLS = 10**7
 _MAX_COMMENT = 500_000
 _BLANK = ' \t\f\v,;|"'
 # Excel's #N/A, #DIV/0! and ####,#### stand for values: they are not comments.
@@ -70,6 +72,13 @@ class TextTable(Table):
         columns = self.load(range(self.width))
         used = [j for j, column in enumerate(columns) if not np.isnan(column.numbers).all()]
         return sorted({*used, *self.layout.numeric, *cells.numeric(self.labels)})
+
+    def load(self, columns: Sequence[int]) -> list[Column]:
+        """A small table of numbers alone is kept whole: its other columns are parsed anyway."""
+        is_plain = len(self.layout.numeric) == self.width and self.width * self.count <= _KEPT_CELLS
+        if columns and is_plain:
+            super().load(range(self.width))
+        return super().load(columns)
 
     def _parse(self, columns: list[int]) -> list[Column]:
         numbers = np.empty((len(columns), self.count))
@@ -187,7 +196,7 @@ def _check_comments(table: TextTable, comments: list[Line]) -> None:
 
 
 def find_rows(text: str, name: str) -> Rows:
-    if text.count("\n") > MAX_ROWS + MAX_PREAMBLE:
+    if len(text) > MAX_ROWS and text.count("\n") > MAX_ROWS + MAX_PREAMBLE:
         raise too_long(name)
     for old, new in (dict.fromkeys(SPACES, " ") | {"−": "-", "–": "-", "\u200b": ""}).items():
         text = text.replace(old, new)
@@ -195,7 +204,7 @@ def find_rows(text: str, name: str) -> Rows:
     if re.match(r'"?sep=.', rows[0], re.IGNORECASE):
         rows[0] = ""
     comments: list[Line] = []
-    if any(mark in text for mark in ("#", "%", "//")):
+    if "#" in text or "%" in text or ("/" in text and "//" in text):
         for i, row in enumerate(rows):
             if _COMMENT.match(row):
                 rows[i] = ""
@@ -203,10 +212,10 @@ def find_rows(text: str, name: str) -> Rows:
                     comments.append((i + 1, row[:_MAX_COMMENT]))
             elif " # " in row and '"' not in row and not _NUMBERED_NAME.search(row):
                 rows[i] = row.partition(" # ")[0]
-    keep = [bool(row.strip(_BLANK)) for row in rows]
-    if not any(keep):
+    keep = np.fromiter(map(bool, map(str.strip, rows, repeat(_BLANK))), bool, len(rows))
+    if not keep.any():
         raise InputError(f"{name}: the file has no data; expected rows of numbers such as 0.5,1.2")
-    return Rows(list(compress(rows, keep)), np.flatnonzero(keep) + 1, comments)
+    return Rows(list(compress(rows, keep.tolist())), np.flatnonzero(keep) + 1, comments)
 
 
 def _check_decimal_marks(table: TextTable) -> None:
@@ -215,7 +224,7 @@ def _check_decimal_marks(table: TextTable) -> None:
     if separator == "," and re.fullmatch(r"\s*-?\d+,\d+(,\s+-?\d+,\d+)+\s*", table.rows[0]):
         raise table.error(0, f"commas both inside and between numbers; {DECIMAL_HINT}")
     needed = '"' if separator == "," else ","
-    suspects = (row for row in table.rows if needed in row)
+    suspects = compress(table.rows, map(operator.contains, table.rows, repeat(needed)))
     if not any(map(_QUOTED_COMMA.search, suspects) if separator == "," else suspects):
         return
 

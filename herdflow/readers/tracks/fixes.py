@@ -34,6 +34,8 @@ class Fixes:
     """Its animals go by fix, and its trials by row."""
     crs: str | None
     notes: list[str]
+    is_recorded: bool = False
+    """Whether the file keeps its frames apart."""
 
     @property
     def found(self) -> np.ndarray:
@@ -78,7 +80,7 @@ class Fixes:
 
 
 def axes_of(markers: list[Marker]) -> list[int]:
-    return [j for marker in markers for j in (marker.x, marker.y)]
+    return [j for marker in markers for j in marker.axes]
 
 
 def gather(source: Table | Frames, request: Request, clock: Clock | None = None) -> Fixes:
@@ -101,7 +103,7 @@ def gather(source: Table | Frames, request: Request, clock: Clock | None = None)
     ticks = rows = np.repeat(np.arange(table.count), len(animals))
     if isinstance(source, Frames):
         ticks, roles = source.ticks[rows], Roles(clock, roles.animals, is_track=True)
-        if source.agents and not roles.animals:
+        if source.agents and not roles.animals and not request.in_scenario:
             roles.animals = Labels.in_turn(source.agents, source.name, table.count)
     elif len(animals) > 1:
         roles = _a_frame_in_each_row(table, roles, request)
@@ -112,7 +114,7 @@ def gather(source: Table | Frames, request: Request, clock: Clock | None = None)
     if not roles.clock and len(markers) == 1:  # with no frames to be absent from, a gap is a slip
         table.numbers(axes)
     crs = DEGREES if degrees else table.crs if markers == list(table.markers) else None
-    return Fixes(table, markers, points, rows, ticks, roles, crs, notes)
+    return Fixes(table, markers, points, rows, ticks, roles, crs, notes, isinstance(source, Frames))
 
 
 def middles(places: np.ndarray, markers: list[Marker]) -> np.ndarray:

@@ -13,7 +13,20 @@ from herdflow.runtime.errors import warn
 ALL = "all"
 
 
-def choose_frame(fixes: Fixes, clock: Clock, request: Request) -> np.ndarray:
+def choose_start(fixes: Fixes, request: Request) -> np.ndarray:
+    """Return the fixes of one frame, or all that have a position if the file holds no tracks."""
+    clock = fixes.roles.clock
+    if request.frame != ALL and holds_tracks(fixes.table, fixes.roles, request) and clock:
+        return _choose_frame(fixes, clock, request)
+    chosen = np.flatnonzero(fixes.found)
+    _count_absent(request, len(chosen), len(fixes.rows))
+    if not fixes.is_recorded:
+        return chosen
+    chosen = fixes.by_animal(chosen)
+    return np.asarray(chosen[np.argsort(fixes.times[chosen], kind="stable")])
+
+
+def _choose_frame(fixes: Fixes, clock: Clock, request: Request) -> np.ndarray:
     """Return the fixes at the request's frame, or else at the first that has any."""
     if request.frame is None:
         clock.check_order()
@@ -40,16 +53,20 @@ def choose_frame(fixes: Fixes, clock: Clock, request: Request) -> np.ndarray:
         chosen = np.flatnonzero(usable & in_trial & (times == time))
         _announce_frame(clock, time, request)
     named = animals[chosen][animals[chosen] >= 0]
-    if (present := len(np.unique(named))) < len(named):
+    if (present := _distinct(named)) < len(named):
         warn(f"{request.name}: some animals have several rows at {when}, and each row is an agent")
-    absent = len(np.unique(animals[in_trial & (animals >= 0)])) - present
+    absent = _distinct(animals[in_trial & (animals >= 0)]) - present
     if fixes.roles.animals:
         absent += int(((animals < 0) & in_trial & (times == time) & ~fixes.found).sum())
     else:  # there are at least as many animals as the fullest frame has rows
         sizes = np.unique(times[in_trial & ~np.isnan(times)], return_counts=True)[1]
         absent = sizes.max() - len(chosen)
-    count_absent(request, len(chosen), len(chosen) + absent, f" at {when}")
+    _count_absent(request, len(chosen), len(chosen) + absent, f" at {when}")
     return fixes.by_animal(chosen)
+
+
+def _distinct(codes: np.ndarray) -> int:
+    return int(np.count_nonzero(np.bincount(codes)))
 
 
 def _nearest_trial(fixes: Fixes, gaps: np.ndarray, request: Request) -> np.ndarray:
@@ -76,7 +93,7 @@ def _announce_frame(clock: Clock, time: float, request: Request) -> None:
         )
 
 
-def count_absent(request: Request, present: int, total: int, when: str = "") -> None:
+def _count_absent(request: Request, present: int, total: int, when: str = "") -> None:
     if 0 < present < total:
         warn(
             f"{request.name}: {total - present} of {total} {request.table} have no position{when}, "

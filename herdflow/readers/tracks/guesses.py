@@ -31,7 +31,8 @@ def completed(
         roles = replace(roles, clock=_rising(table, free, rows, roles, points, request))
     if not roles.clock or roles.animals:
         return roles
-    if animals := _repeating(table, free, rows, roles, points):
+    needs_ids = not (roles.clock.framed and request.in_scenario)  # a frame is a start without
+    if needs_ids and (animals := _repeating(table, free, rows, roles, points)):
         warn(
             f"{table.name}: the {animals.count} labels of {animals.title!r} were read as the ids "
             f"of the animals; {request.key('columns')} names another"

@@ -10,8 +10,6 @@ import numpy as np
 from herdflow.readers.records import Column, Table, distinct_words
 from herdflow.readers.tables import cells
 
-_MOST_SPELLED = 10_000  # looking a cell up is slow
-
 
 def naturally(word: str) -> list[Any]:
     """A key that puts ewe2 before ewe10."""
@@ -45,11 +43,10 @@ class Labels:
         column = table.column(j)
 
         def spell(row: int) -> str:
-            cell = table.cell(row, j) if labels.count <= _MOST_SPELLED else ""
+            cell = table.cell(row, j)
             return cell if cell.isdigit() else column.text(row)  # 007 stays, and 7.0 is 7
 
-        labels = cls(table.label(j) or f"column {j + 1}", column, spell)
-        return labels
+        return cls(table.label(j) or f"column {j + 1}", column, spell)
 
     @classmethod
     def in_turn(cls, count: int, name: Callable[[int], str], rows: int) -> "Labels":

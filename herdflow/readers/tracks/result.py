@@ -1,6 +1,7 @@
 """What every reader of positions gives in the end."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,12 +14,19 @@ class Tracks:
     """Text, which is empty if the file has no trials."""
     time: np.ndarray
     id: np.ndarray
-    """Text, which is empty if the file names no animals."""
+    """Text. The one animal of a file that names none has the file's name."""
     points: np.ndarray
     """Of shape (n, 2), and finite."""
     time_unit: str = ""
-    """ "s", "frame", or empty for numbers whose unit the file does not state."""
+    """Either "s" or "frame", or empty for numbers whose unit the file does not state."""
     crs: str | None = None
     """For pyproj, if the points are not plain lengths. In degrees, longitude comes first."""
     absent: int = 0
     """How many fixes were left out."""
+
+
+class Start(NamedTuple):
+    """The points of one frame of tracks, with their system."""
+
+    points: np.ndarray
+    crs: str | None
