@@ -9,7 +9,9 @@ INDEX_NAMES = ("", "id", "index", "unnamed: 0")
 _WORD = re.compile(r'"((?:[^"]|"")*+)"|(\S+)')
 _UNIT = re.compile(r"\s*(\[[^\[\]]{0,20}\]|\([^()]{0,20}\))")
 _MISSING = re.compile(r"|[-+]?(nan?|inf(inity)?)|n/a|#n/a|#nv|<na>|nat|none|null|-+|\.", re.I)
-_GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}(([ '’]\d{3})+([.,]\d+)?|(\.\d{3})+,\d+|(,\d{3})+\.\d+)")
+_GROUPED = re.compile(
+    r"[-+]?[1-9]\d{0,2}(([ '’]\d{3})+([.,]\d+)?|(\.\d{3})+(,\d+|\.\d{3})|(,\d{3})+(\.\d+|,\d{3}))"
+)
 _AFFIX = r"(?:p|pos|position|coord|coordinate)"
 
 

@@ -38,10 +38,9 @@ def _null(places: np.ndarray, degrees: bool) -> np.ndarray:
     others = places[~null & np.isfinite(places).all(axis=2)]
     if not len(others):
         return null & degrees
-    distances = np.hypot(*others.T)
-    if degrees:
-        return null & (np.median(distances) > _FAR_DEGREES)
-    return null & (distances.min() > max(_FAR_METRES, 3 * np.ptp(others, axis=0).max()))
+    distance = np.hypot(*(middle := np.median(others, axis=0)))
+    spread = np.median(np.hypot(*(others - middle).T))
+    return np.asarray(null & (distance > (_FAR_DEGREES if degrees else _FAR_METRES + 5 * spread)))
 
 
 def _padding(table: Table, markers: list[Marker], places: np.ndarray) -> np.ndarray:

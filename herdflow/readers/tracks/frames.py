@@ -111,6 +111,10 @@ def holds_tracks(table: Table, roles: Roles, request: Request) -> bool:
         return True
     times = ranks(clock.column)
     if len(sizes := np.bincount(times[times >= 0])) < 2:
+        if animals and animals.repeats and roles.trials:
+            return len(sizes) == 1
+        if animals and animals.repeats:
+            warn(f"{name}: some animals have several rows at one time, and each row is an agent")
         return False
     shared = sizes[0] > 1 and np.median(sizes) > 1.5
     if animals and animals.count:

@@ -61,8 +61,8 @@ def _read(source: Table | Recording, request: Request, choose: Chooser) -> tuple
             columns = {**request.given, "lon": degrees[0][0] + 1, "lat": degrees[0][1] + 1}
             return _read(source, replace(request, columns=columns), choose)
         fixes.crs = earth.utm_system(table, fixes.markers[0], rows, request)
-    if rows[-1] == table.count - 1 and cells.key(last := table.cell(rows[-1], 0)) in _TOTALS:
-        warn(f"{table.place(rows[-1])}: {last[:30]!r} was read as an agent; remove it if it is not")
+    if (end := table.count - 1) in rows and cells.key(last := table.cell(end, 0)) in _TOTALS:
+        warn(f"{table.place(end)}: {last[:30]!r} was read as an agent; remove it if it is not")
     fixes.announce(chosen)
     return fixes, chosen
 

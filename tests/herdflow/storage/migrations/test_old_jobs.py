@@ -64,3 +64,55 @@ def test_new_work_keeps_todays_reading(here):
     folder = unfinished("sweep", "tracks")
     folder.save_job("sweep", vary={"herders.start": [START]})
     assert current_job(folder)["vary"] == {"herders.start": [START]}
+
+
+# A file, its keys, and the start that release 0.2 took from it.
+TAGS = "calftag,x,y,time\na,9,19,0\na,9,19.5,4\nb,11,21,1\nb,11,21.5,5\n"
+ZONED = "id,time,x,y\na,2024-06-01T11:00:00+02:00,9,19\na,2024-06-01T13:00:00+02:00,9,20\n"
+SECOND = {
+    "labels": (TAGS, "", [[9, 19], [9, 19.5], [11, 21], [11, 21.5]]),
+    "labels at a time": (TAGS, "frame = 4", [[9, 19.5]]),
+    "zone": (ZONED, 'frame = "2024-06-01T11:00"', [[9, 20]]),
+    "shifted": ("n,X,Y,Z,\n1,7,9,19,5\n2,7,11,21,5\n", "", [[9, 19], [11, 21]]),
+    "wide": ("t,x1,y1,x2,y2\n0,9,19,1,2\n1,9,19.5,1,2\n2,9,20,1,2\n", "columns = [2, 3]", [[9, 19], [9, 19.5], [9, 20]]),
+    "failed": ("east,north\n0,0\n500010,4000020\n", "", [[0, 0], [500010, 4000020]]),
+}
+
+
+def unfinished_second(text, keys, **job):
+    work = Path("old", WORK)
+    (work / "inputs").mkdir(parents=True)
+    (work / START).write_text(text)
+    (work / "scenario.toml").write_text(f'[targets]\nstart = "{START}"\n{keys}\n')
+    (work / "job.json").write_text(json.dumps({"format_version": 1, "kind": "run", "own": ""} | job))
+    return Folder(Path("old"))
+
+
+@pytest.mark.parametrize("form", SECOND)
+def test_work_of_the_second_release_keeps_its_start(here, form):
+    text, keys, points = SECOND[form]
+    folder = unfinished_second(text, keys)
+    with pytest.warns(herdflow.HerdflowWarning, match="goes on with the earlier reading"):
+        current_job(folder)
+    assert herdflow.load(folder.work).positions("targets").tolist() == points
+
+
+def test_a_sweep_over_frames_keeps_each_start(here):
+    folder = unfinished_second(TAGS, "", vary={"targets.frame": [5, "all", 0]})
+    frames = current_job(folder)["vary"]["targets.frame"]
+    starts = [herdflow.load(folder.work, {"targets.frame": f}).positions("targets") for f in frames]
+    assert [s.tolist() for s in starts] == [[[11, 21.5]], SECOND["labels"][2], [[9, 19]]]
+
+
+def test_what_is_read_as_before_is_left_alone(here):
+    folder = unfinished_second(ZONED, 'frame = "2024-06-01T09:00Z"')
+    before = (folder.work / "scenario.toml").read_text()
+    current_job(folder)
+    assert (folder.work / "scenario.toml").read_text() == before
+
+
+def test_old_work_is_not_projected(here):
+    folder = unfinished_second("easting,northing,utm-zone\n500010,4000020,32N\n", "")
+    current_job(folder)
+    scenario = herdflow.load(folder.work)
+    assert scenario.crs is None and list(scenario.domain.center) == [0, 0]
