@@ -1,4 +1,4 @@
-"""Reading a start from a long file of tracks, against pandas parsing the same bytes."""
+"""Reading a long file of tracks, against pandas parsing the same bytes."""
 
 import io
 import time
@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from benchmarks.common import table
-from herdflow.readers.tracks.reading import read_start
+from herdflow.readers.tracks.reading import read_start, read_tracks
 from herdflow.runtime.errors import HerdflowWarning
 
 ANIMALS = 100
@@ -46,16 +46,19 @@ def seconds(call: Callable[[], Any]) -> tuple[float, Any]:
 def measure(form: str, rows: int) -> list[str]:
     start = np.random.default_rng(0).uniform(-100, 100, (ANIMALS, 2)).round(4)
     data = tracks(form, rows, start)
-    ours, found = seconds(partial(read_start, data, "tracks.csv"))
+    first, found = seconds(partial(read_start, data, "tracks.csv"))
     np.testing.assert_array_equal(found.points, start)
+    whole, found = seconds(partial(read_tracks, data, "tracks.csv"))
+    np.testing.assert_array_equal(found.points[:: rows // ANIMALS], start)
     base = seconds(partial(pd.read_csv, io.BytesIO(data)))[0]
-    return [form, f"{rows:,}", f"{len(data) / 1e6:.0f}", f"{ours:.3g}", f"{ours / base:.2g}"]
+    costs = f"{first:.3g}", f"{first / base:.2g}", f"{whole:.3g}"
+    return [form, f"{rows:,}", f"{len(data) / 1e6:.0f}", *costs]
 
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore", HerdflowWarning)
     table(
-        f"The first frame of the tracks of {ANIMALS} animals",
-        ["cells", "rows", "MB", "CPU seconds", "cost against pandas.read_csv"],
+        f"The first frame of the tracks of {ANIMALS} animals, and all of them",
+        ["cells", "rows", "MB", "CPU seconds", "cost against pandas.read_csv", "all: CPU seconds"],
         (measure(form, rows) for form in FORMS for rows in (10**6, 10**7)),
     )

@@ -65,7 +65,8 @@ class Column(NamedTuple):
             return cls(values.astype(float, copy=False))
         if values.dtype.kind == "S":
             values = np.strings.decode(values, errors="replace")
-        return cls.parse(values if values.dtype == object else values.astype(str).astype(object))
+        texts = list(map(str, values)) if values.dtype == object else values.astype(str)
+        return cls.parse(np.array(texts, object))
 
     @classmethod
     def parse(cls, texts: np.ndarray) -> "Column":

@@ -8,6 +8,7 @@ import numpy as np
 
 from herdflow.readers.containers import Variable, Variables
 from herdflow.readers.records import (
+    MAX_ROWS,
     ArrayTable,
     Column,
     Frames,
@@ -16,6 +17,7 @@ from herdflow.readers.records import (
     Request,
     Table,
     listing,
+    too_long,
 )
 from herdflow.readers.tables import cells
 from herdflow.readers.tables.headers import MAX_COLUMNS
@@ -122,6 +124,8 @@ class Arrays:
         fitting = named or [i for i in axes if shape[i] in lengths]
         along = (fitting or axes)[0]
         (agents,) = set(axes) - {along}
+        if shape[along] > MAX_ROWS:
+            raise too_long(request.name)
         label, times = "frame", np.arange(shape[along]) + self.matlab
         for key, clock in clocks.items():
             if max(clock.shape) == shape[along] and clock.dims in ((), dims[along : along + 1]):

@@ -11,7 +11,7 @@ from herdflow.readers.tables import cells
 from herdflow.readers.tracks.labels import Labels
 from herdflow.readers.tracks.roles import Roles, is_frame, is_time, is_whole
 from herdflow.readers.tracks.times import Clock, is_moment
-from herdflow.runtime.errors import warn
+from herdflow.runtime.errors import InputError, warn
 
 _SAMPLE = 50
 _MOST_TRIED = 8
@@ -23,16 +23,15 @@ def completed(
     """Return the roles with those that the contents add. `points` has one for each row, or NaN."""
     if roles.clock and roles.animals:
         return roles
-    rows = np.unique(np.linspace(0, table.count - 1, _SAMPLE).astype(int))
     free = [j for j in range(min(table.width, 100)) if j not in axes]
     if not roles.clock:
         roles = replace(roles, clock=_loosely_named(table, free, request))
     if not roles.clock:
-        roles = replace(roles, clock=_rising(table, free, rows, roles, points, request))
+        roles = replace(roles, clock=_rising(table, free, roles, points, request))
     if not roles.clock or roles.animals:
         return roles
     needs_ids = not (roles.clock.framed and request.in_scenario)  # a frame is a start without
-    if needs_ids and (animals := _repeating(table, free, rows, roles, points)):
+    if needs_ids and (animals := _repeating(table, free, roles, points)):
         warn(
             f"{table.name}: the {animals.count} labels of {animals.title!r} were read as the ids "
             f"of the animals; {request.key('columns')} names another"
@@ -41,6 +40,16 @@ def completed(
     if roles.clock.framed:
         return replace(roles, animals=_joined_files(roles))
     return replace(roles, is_track=roles.is_track or _is_path(roles.clock, points))
+
+
+def _sample(table: Table, j: int) -> tuple[list[str], np.ndarray]:
+    """Some cells from all over a column, as text and as numbers or NaN."""
+    rows = np.unique(np.linspace(0, table.count - 1, _SAMPLE).astype(int))
+    try:
+        texts = [table.cell(row, j) for row in rows]
+    except InputError:  # a column that cannot be read is no use, and no harm
+        texts = [""]
+    return texts, np.array([cells.number(text) for text in texts], float)
 
 
 def _loosely_named(table: Table, free: list[int], request: Request) -> Clock | None:
@@ -56,19 +65,13 @@ def _loosely_named(table: Table, free: list[int], request: Request) -> Clock | N
 
 
 def _rising(
-    table: Table,
-    free: list[int],
-    sample: np.ndarray,
-    roles: Roles,
-    points: np.ndarray,
-    request: Request,
+    table: Table, free: list[int], roles: Roles, points: np.ndarray, request: Request
 ) -> Clock | None:
     """Dates, or a leading column that is no mere count, which rise along each animal's rows."""
     if roles.animals and not roles.animals.repeats:
         return None
     for j in free:
-        texts = [table.cell(row, j) for row in sample]
-        numbers = np.array([cells.number(text) for text in texts], float)
+        texts, numbers = _sample(table, j)
         is_count = not (numbers % 1).any() and numbers.max() < 1e9
         leads = j < 3 and np.isfinite(numbers).all() and not is_count
         if not leads and not all(map(is_moment, texts)):
@@ -100,14 +103,11 @@ def _is_path(clock: Clock, points: np.ndarray) -> bool:
     return bool((steps**2).mean() <= (0.5 + 2 / len(path)) * path.var(axis=0, ddof=1).mean())
 
 
-def _repeating(
-    table: Table, free: list[int], sample: np.ndarray, roles: Roles, points: np.ndarray
-) -> Labels | None:
+def _repeating(table: Table, free: list[int], roles: Roles, points: np.ndarray) -> Labels | None:
     """The column of a few labels by which the rows fall best into tracks with short steps."""
 
     def has_labels(j: int) -> bool:
-        texts = [table.cell(row, j) for row in sample]
-        numbers = np.array([cells.number(text) for text in texts], float)
+        texts, numbers = _sample(table, j)
         if is_time(table.label(j)) or any(map(is_moment, texts)) or len(set(texts)) < 2:
             return False
         return not np.nan_to_num(numbers % 1).any()
@@ -143,9 +143,8 @@ def _joined_files(roles: Roles) -> Labels | None:
     if not roles.clock or roles.trials:
         return None
     steps = np.diff(roles.clock.times)
-    if not (steps < 0).any() or not (steps > 0).any():
-        return None
-    if (steps[steps >= 0] == steps[steps > 0].min()).mean() < 0.9:
+    rises = steps[steps > 0]
+    if not (steps < 0).any() or len(rises) < 0.6 * len(steps) or np.mean(rises > rises.min()) > 0.1:
         return None
     runs = Column(np.r_[1.0, 1 + np.cumsum(steps <= 0)])
     return Labels("id", runs, runs.text)

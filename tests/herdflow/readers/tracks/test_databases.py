@@ -51,12 +51,18 @@ NAMES = {"track_names": ["c", "a", "b"], "node_names": ["head", "tail"]}
 WALK = "CREATE TABLE walk (frame, id, pos_x, pos_y"
 FILES = {
     "records": lambda: hdf5({"trajectory": RECORDS, "notes": "none"}),
-    "columns in a group": lambda: hdf5({f"run/1/{key}": RECORDS[key] for key in RECORDS.dtype.names}),
+    "columns in a group": lambda: hdf5(
+        {f"run/1/{key}": RECORDS[key] for key in RECORDS.dtype.names}
+    ),
     "idtracker": lambda: hdf5({"trajectories": PATHS, "areas/mean": np.ones(3)}),
     "sleap": lambda: hdf5({"tracks": POSES.transpose(1, 3, 2, 0), **NAMES}),
-    "sleap with dims": lambda: hdf5({"tracks": POSES, **NAMES}, tracks=["frame", "track", "node", "xy"]),
+    "sleap with dims": lambda: hdf5(
+        {"tracks": POSES, **NAMES}, tracks=["frame", "track", "node", "xy"]
+    ),
     "netcdf with parts": lambda: bytes(
-        xr.DataArray(POSES, dims=["time", "individuals", "keypoints", "space"]).to_netcdf(engine="h5netcdf")
+        xr.DataArray(POSES, dims=["time", "individuals", "keypoints", "space"]).to_netcdf(
+            engine="h5netcdf"
+        )
     ),
     "sqlite": lambda: sqlite(f"{WALK}); CREATE TABLE metadata (key, value)", ROWS),
     "indexed": lambda: sqlite(f"{WALK}); CREATE INDEX by_y ON walk (pos_y)", ROWS),
@@ -129,7 +135,9 @@ def test_no_view_is_run_and_no_link_followed(tmp_path):
         lambda: hdf5({"a": {"shape": (10**9, 3, 2), "dtype": float, "chunks": True}}),
         lambda: hdf5({"a": {"shape": (10**5, 10**4, 2), "dtype": float, "chunks": True}}),
         lambda: hdf5({"a": {"shape": (10**9,), "dtype": RECORDS.dtype, "chunks": True}}),
-        lambda: hdf5({"a": {"shape": (10**6,), "dtype": [("x", float), ("y", "S9000")], "chunks": True}}),
+        lambda: hdf5(
+            {"a": {"shape": (10**6,), "dtype": [("x", float), ("y", "S9000")], "chunks": True}}
+        ),
         lambda: sqlite("".join(f"CREATE TABLE t{k} (x, y);" for k in range(1001))),
     ],
 )

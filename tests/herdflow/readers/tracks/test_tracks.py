@@ -34,7 +34,9 @@ def long(head, row, animals=3):
 def wide(head, names, pair="{x},{y}"):
     lines = [head + "".join(f",{names}".format(i=i) for i in range(3))]
     for t, points in enumerate(PATHS):
-        lines.append(f"{t}" + "".join(f",{pair}".format(x=x, y=y, a=x - 1, b=x + 1) for x, y in points))
+        lines.append(
+            f"{t}" + "".join(f",{pair}".format(x=x, y=y, a=x - 1, b=x + 1) for x, y in points)
+        )
     return "\n".join(lines)
 
 
@@ -44,7 +46,10 @@ LAYOUTS = {
     "numbered labels": (long("time,sats,beast,x,y", "{t},{t},10{i},{x},{y}"), None),
     "jupedsim": (long("#framerate: 8\n#ID\tFR\tX\tY\tZ", "{i}\t{t}\t{x}\t{y}\t0"), None),
     "bare": (long("", "{t}\t{i}.0\t{x}\t{y}"), {"time": 1, "id": 2, "x": 3, "y": 4}),
-    "given": (long("Zeit,Tier,a,b", "{t},{i},{x},{y}"), dict(time="zeit", id=2, x="a", y="b")),
+    "given": (
+        long("Zeit,Tier,a,b", "{t},{i},{x},{y}"),
+        {"time": "zeit", "id": 2, "x": "a", "y": "b"},
+    ),
     "idtracker": (wide("seconds", "x{i},y{i}"), None),
     "animalta": (wide("Frame", "X_Arena0_Ind{i},Y_Arena0_Ind{i}"), None),
     "wide parts": (
@@ -52,14 +57,19 @@ LAYOUTS = {
         None,
     ),
     "sleap": (
-        long("track,frame_idx,leg.x,leg.y,leg.score,wing.x,wing.y,wing.score", "t{i},{t},{x},{y},1,,,0"),
+        long(
+            "track,frame_idx,leg.x,leg.y,leg.score,wing.x,wing.y,wing.score",
+            "t{i},{t},{x},{y},1,,,0",
+        ),
         None,
     ),
 }
 
 
 @pytest.mark.parametrize("layout", LAYOUTS)
-@pytest.mark.parametrize("saved", [str, str.upper, lambda text: text.replace(",", ";").replace("\n", "\r")])
+@pytest.mark.parametrize(
+    "saved", [str, str.upper, lambda text: text.replace(",", ";").replace("\n", "\r")]
+)
 def test_every_layout_gives_the_same_tracks(layout, saved):
     text, columns = LAYOUTS[layout]
     found, _ = tracks(saved(text), columns)
@@ -238,7 +248,12 @@ def test_times_of_day_that_may_pass_midnight():
         ("easting,northing,utm-zone\n5,6,55S", None, [5, 6], "EPSG:32755"),
         ("easting,northing,utm-zone\n5,6,33U", None, [5, 6], "EPSG:32633"),
         ("easting,northing,utm-zone,lon,lat\n5,6,33S,15,37", None, [5, 6], "EPSG:32633"),
-        ("easting,northing,utm-zone,lon,lat\n5,6,32N,11,9\n7,8,33N,13,9", None, [11, 9], "EPSG:4326"),
+        (
+            "easting,northing,utm-zone,lon,lat\n5,6,32N,11,9\n7,8,33N,13,9",
+            None,
+            [11, 9],
+            "EPSG:4326",
+        ),
     ],
 )
 def test_places_on_the_earth_name_their_system(text, columns, point, crs):
@@ -249,7 +264,7 @@ def test_places_on_the_earth_name_their_system(text, columns, point, crs):
 
 def test_the_points_of_a_map_take_the_same_path():
     features = ",".join(
-        f'{{"type": "Feature", "properties": {{"collar": "{tag}", "time": "2024-05-01T1{hour}:00Z"}},'
+        f'{{"type": "Feature", "properties": {{"tag": "{tag}", "time": "2024-05-01T1{hour}:00Z"}},'
         f'"geometry": {{"type": "Point", "coordinates": [10.{hour}, 55.{k}]}}}}'
         for hour in (2, 1)
         for k, tag in enumerate("ab")
@@ -272,12 +287,15 @@ def test_columns_and_times_on_the_command_line():
     assert parse_columns('id=ear tag, time=1,x="a,b",y=4') == table
     assert parse_columns("east,north") == ("east", "north")
     assert parse_settings(
-        ["targets.columns={id = ear tag, time=1, x='a,b', y=4}", "targets.frame=2024-06-01T11:00:00"]
+        [
+            "targets.columns={id = ear tag, time=1, x='a,b', y=4}",
+            "targets.frame=2024-06-01T11:00:00",
+        ]
     ) == {"targets.columns": table, "targets.frame": "2024-06-01T11:00:00"}
     assert parse_variations(["targets.columns={x=1,y=2},[3, 4]"]) == {
         "targets.columns": [{"x": 1, "y": 2}, [3, 4]]
     }
-    with pytest.raises(InputError, match="--columns .* both x and y"):
+    with pytest.raises(InputError, match=r"--columns .* both x and y"):
         parse_columns("x=1")
     with pytest.raises(InputError, match="one column two meanings"):
         start("x,y\n1,2", {"id": "x"})

@@ -74,7 +74,11 @@ SECOND = {
     "labels at a time": (TAGS, "frame = 4", [[9, 19.5]]),
     "zone": (ZONED, 'frame = "2024-06-01T11:00"', [[9, 20]]),
     "shifted": ("n,X,Y,Z,\n1,7,9,19,5\n2,7,11,21,5\n", "", [[9, 19], [11, 21]]),
-    "wide": ("t,x1,y1,x2,y2\n0,9,19,1,2\n1,9,19.5,1,2\n2,9,20,1,2\n", "columns = [2, 3]", [[9, 19], [9, 19.5], [9, 20]]),
+    "wide": (
+        "t,x1,y1,x2,y2\n0,9,19,1,2\n1,9,19.5,1,2\n2,9,20,1,2\n",
+        "columns = [2, 3]",
+        [[9, 19], [9, 19.5], [9, 20]],
+    ),
     "failed": ("east,north\n0,0\n500010,4000020\n", "", [[0, 0], [500010, 4000020]]),
 }
 
@@ -84,7 +88,9 @@ def unfinished_second(text, keys, **job):
     (work / "inputs").mkdir(parents=True)
     (work / START).write_text(text)
     (work / "scenario.toml").write_text(f'[targets]\nstart = "{START}"\n{keys}\n')
-    (work / "job.json").write_text(json.dumps({"format_version": 1, "kind": "run", "own": ""} | job))
+    (work / "job.json").write_text(
+        json.dumps({"format_version": 1, "kind": "run", "own": ""} | job)
+    )
     return Folder(Path("old"))
 
 
