@@ -13,6 +13,7 @@ from herdflow.runtime.errors import warn
 
 _ISO = re.compile(r"\d{4}-\d\d-\d\d")
 _CLOCK = re.compile(r"\d+:\d\d(:\d\d([.,]\d+)?)?")
+_DATE_OR_CLOCK = re.compile(r"\d+([./-])\d+\1\d|\d+:\d\d")
 _ZONE = re.compile(r":\d\d(?:[.,]\d+)? ?(?:Z|UTC|GMT|([-+])(\d\d):?(\d\d)?)$", re.IGNORECASE)
 # How a name may end, and that unit in seconds.
 _UNITS = {
@@ -28,7 +29,7 @@ _OUR_ERA = 1e9, 2.5e9  # seconds since 1970, from 2001 to 2049
 
 def is_moment(cell: str) -> bool:
     """Tell a date or a time of day by its look."""
-    return bool(_CLOCK.search(cell) or re.match(r"\d+([./-])\d+\1\d", cell))
+    return bool(_CLOCK.search(cell) or _DATE_OR_CLOCK.match(cell))
 
 
 class Clock:
@@ -83,6 +84,15 @@ class Clock:
         first = np.nanmin(self.times)
         units = (1.0, 1e-3, 1e-6, 1e-9)
         return next((unit for unit in units if _OUR_ERA[0] < first * unit < _OUR_ERA[1]), None)
+
+    def check_dates(self) -> None:
+        """Dates that cannot be read have an order, which does for a start, but no durations."""
+        if not self.is_measured and _DATE_OR_CLOCK.match(self._words[0]):
+            odd = next((word for word in self._words if not is_moment(word)), self._words[0])
+            raise self.request.error(
+                f"{self.label!r} has times that cannot be read, such as {odd[:40]!r}; "
+                "write them all as 2024-01-31T10:00:00"
+            )
 
     def check_order(self) -> None:
         """Speak up where it is in doubt which time comes first."""

@@ -16,6 +16,7 @@ def choose_tracks(fixes: Fixes, request: Request) -> np.ndarray:
     table, roles, columns = fixes.table, fixes.roles, request.key("columns")
     if not roles.clock:
         raise table.header_error(f"tracks need a time or a frame; name its column in {columns}")
+    roles.clock.check_dates()
     roles.clock.check_order()
     usable, times, animals, trials = fixes.timed(), fixes.times, fixes.animals, fixes.trials
     if (gaps := int((~fixes.found).sum())) and usable.any():

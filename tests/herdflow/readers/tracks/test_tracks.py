@@ -112,6 +112,7 @@ def test_units_of_time(head, early, late, step, unit):
     ("text", "message"),
     [
         ("id,x,y\na,1,2", "need a time"),
+        ("id,time,x,y\na,2024-05-01,1,2\na,soon,3,4", "cannot be read, such as 'soon'"),
         ("time,x,y\n0,1,2\n0,3,4", "line 3: .*two places at time 0; .*the id in --columns"),
         ("id,time,x,y\na,0,1,2\na,1,1,2\na,0,3,4", "line 4: .*two places.*the trial"),
     ],
