@@ -178,6 +178,7 @@ def verify(
     if is_result(source):
         return _verify_stored(source, own, out, force, plot)
     scenario = at_level(source, "continuum")
+    _check_one_law(scenario, own, "verify")
     with claimed(out, force, scenario.title, "verify") as folder:
         planning, progress = split_progress(progress, scenario)
         plan = make_plan(scenario, own, progress=planning)
@@ -186,6 +187,13 @@ def verify(
         with reporting(progress, "verify") as report:
             result = verify_new(plan, report)
         return _kept(result, plan.scenario, folder, plot)
+
+
+def _check_one_law(scenario: Scenario, own: UserObjects, command: str) -> None:
+    if own.law_for(scenario).picks:
+        raise scenario.refuse(
+            f'`{command}` tests one law, and control.law = "auto" stands for several; name it'
+        )
 
 
 def _verify_stored(
@@ -254,6 +262,7 @@ def compare(
 
         planning, progress = split_progress(progress, scenario)
         own = UserObjects(kernel, region, law=law)
+        _check_one_law(scenario, own, "compare")
         scenario = comparing.as_agents(scenario, own, max(scale))
         plan = make_plan(scenario, own, scale=max(scale), progress=planning)
         comparing.check_fits(plan, runs)

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from continuum.physics.kernels import scales
 from herdflow.designs import method_for
 from herdflow.diagnostics.settling import on_settling
 from herdflow.diagnostics.shortfall import diagnose
@@ -19,6 +20,28 @@ def on_figures(plan: Plan) -> Iterator[str]:
     """What the figures of `design` leave out."""
     if keys := [f"actual.{name}" for name, value in plan.scenario.actual if value is not None]:
         yield f"the predicted containment ignores [actual], where {' and '.join(keys)} is set"
+
+
+def on_inertia(plan: Plan, runs: bool) -> Iterator[str]:
+    """Densities and designs have neither inertia nor a top speed. Say so where that matters."""
+    is_density = runs and "targets" in plan.level.densities
+    if not (is_density or plan.design.phases or (plan.law.follows_design and not runs)):
+        return
+    model, (peak, length) = plan.model, scales(plan.model.kernel)
+    push = peak * plan.design.herder_mass
+    moving = (plan.problem.top_speed or 0) * bool(plan.design.phases or plan.law.roams)
+    who = "the targets' density" if is_density else "the design"
+    cure = "agents have it, and so do the rehearsals of `design`"
+    if model.relaxation_time * max(push, moving) > 0.2 * length:
+        yield (
+            f"{who} ignores targets.relaxation_time = {model.relaxation_time:g}, though the push on "
+            f"a target changes within about {length / max(push, moving):.2g}; {cure}"
+        )
+    if model.max_speed and model.max_speed < push:
+        yield (
+            f"{who} ignores targets.max_speed = {model.max_speed:g}, though the herders can push at "
+            f"up to {push:.3g}; {cure}"
+        )
 
 
 def on_rehearsal(rehearsal: Rehearsal) -> Iterator[str]:

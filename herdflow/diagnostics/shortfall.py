@@ -133,7 +133,7 @@ class _Case:
     def _of_stuck_herders(self) -> Iterator[tuple[str, str]]:
         end, box = self._time[-1], self._plan.box
         late = np.array(list(self._herders(0.7 * end, end).values()))
-        if not self._plan.law.needs_agents or len(late) < 4 or self._gain() > 2:
+        if self._plan.law.follows_design or len(late) < 4 or self._gain() > 2:
             return
         moved = np.hypot(*np.moveaxis(box.offset(late - late[-1]), -1, 0)).max(0)
         if (stuck := moved < self._range / 5).mean() >= 0.3:

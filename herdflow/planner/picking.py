@@ -34,6 +34,7 @@ _WRONG_DRIFT = 0.25  # of the box, by the deadline
 @dataclass
 class _Entry:
     name: str
+    keys: dict[str, Any]
     plan: Plan
     scores: list[float] = field(default_factory=list)
 
@@ -44,8 +45,8 @@ class _Entry:
 
 def pick_law(
     problem: Problem, own: UserObjects, keys: dict[str, Any], reports: Iterator[Report]
-) -> Plan:
-    """The plan that rehearses best, for the scenario with some `keys` changed."""
+) -> tuple[Plan, dict[str, Any]]:
+    """The plan that rehearses best with some `keys` changed, and the keys that give its law."""
     entries: list[_Entry] = []
     errors: list[Exception] = []
     for name, settings in _candidates(
@@ -55,7 +56,7 @@ def pick_law(
         if best >= max(_GOOD_ENOUGH, problem.wanted_containment):
             break
         try:
-            entry = _Entry(name, draft(problem, own, keys | settings, next(reports)))
+            entry = _Entry(name, settings, draft(problem, own, keys | settings, next(reports)))
             models = [entry.plan.kernels.assumed, _wrong_model(entry.plan)]
             if entry.plan.scenario.control.replan:  # it is costly, and learns the model on the way
                 del models[0]
@@ -72,9 +73,8 @@ def pick_law(
     winner, *others = sorted(entries, key=lambda entry: -entry.score)
     rest = ", ".join(f"{entry.name} {entry.score:.1f}%" for entry in others)
     why = f"against {rest}" if others else "so that no other was tried"
-    return replace(
-        winner.plan, choice=f"{winner.name} held {winner.score:.1f}% in rehearsals, {why}"
-    )
+    choice = f"{winner.name} held {winner.score:.1f}% in rehearsals, {why}"
+    return replace(winner.plan, choice=choice), winner.keys
 
 
 def _candidates(problem: Problem, herders: int) -> Iterator[tuple[str, dict[str, Any]]]:

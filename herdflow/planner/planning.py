@@ -92,6 +92,7 @@ def make_plan(
         notes += [
             *setup.on_design(plan),
             *predictions.on_aim(plan),
+            *predictions.on_inertia(plan, runs),
             *own_law.on_own_law(plan, runs),
         ]
         if runs:

@@ -11,7 +11,7 @@ Held = Callable[[int], float]
 """A number of herders ↦ their rehearsed containment."""
 
 _NEAR_ENOUGH = 0.05  # of a count or a time: rehearsals cannot tell nearer ones apart
-_FALLING = 4  # doublings past the best count, after which more are not tried
+_FALLING = 16  # times the best count, from which worse ones end the search
 
 
 def fewest_herders(problem: Problem, held_by: Held) -> int:
@@ -34,12 +34,12 @@ def fewest_herders(problem: Problem, held_by: Held) -> int:
         return min(count for count, held in tried.items() if held >= max(tried.values()) - 0.5)
 
     most = max(1, min(problem.most_herders, max(64, 8 * problem.scenario.targets.count)))
-    for count in sorted({min(2**k, most) for k in range(most.bit_length() + 1)}):
-        if suffices(count) or count not in tried:
+    count = 1
+    while not suffices(count) and count in tried and count < most:
+        if count >= _FALLING * best() and tried[count] < tried[best()] - 10:
             break
-        if count >= 2**_FALLING * best() and tried[count] < tried[best()] - 10:
-            break
-    if tried[best()] < percent:  # a narrow peak may lie between two doublings
+        count = min(count * (2 if tried[count] > percent / 3 else 4), most)
+    if tried[best()] < percent:  # a narrow peak may lie between two strides
         for count in (round(0.7 * best()), min(round(1.4 * best()), most)):
             suffices(count)
     enough = min((count for count in tried if suffices(count)), default=None)

@@ -1,7 +1,6 @@
 """Keys that say "auto" are settled by rehearsal: the count, the law and the deadline."""
 
 from dataclasses import replace
-from functools import cache
 from typing import Any
 
 from continuum import SimulationError
@@ -16,57 +15,82 @@ from herdflow.runtime.errors import warn
 from herdflow.runtime.progress import Report, open_ended
 from herdflow.scenario.rules import counts_by_rehearsal
 
+Keys = dict[str, Any]
+
 
 def settle(problem: Problem, own: UserObjects, report: Report) -> Plan:
     """The plan that rehearsed best. Its scenario has what was picked in place of each "auto"."""
-    scenario, percent, reports = problem.scenario, problem.wanted_containment, open_ended(report)
-
-    @cache
-    def drafted(**keys: Any) -> Plan:
-        if problem.law.picks:
-            return pick_law(problem, own, keys, reports)
-        return draft(problem, own, keys, next(reports))
-
-    @cache
-    def held(**keys: Any) -> float:
-        try:
-            plan = drafted(**keys)
-            return rehearse(
-                plan, next(reports), is_clear=lambda r: r.is_clearly_off(percent)
-            ).containment
-        except SimulationError:
-            return 0.0
-
-    keys: dict[str, Any] = {}
-    found = []
+    scenario, trials = problem.scenario, _Trials(problem, own, report)
+    percent, keys, found = problem.wanted_containment, Keys(), []
     if counts_by_rehearsal(scenario, problem.law):
-        keys["herders.count"] = count = fewest_herders(
-            problem, lambda n: held(**{"herders.count": n})
-        )
-        reached = (
-            f"{count} reach{'es' * (count == 1)} {held(**keys):.1f}% by t = {problem.deadline:g}"
-        )
-        if held(**keys) < percent:
-            problem_is = (
-                f"no number of herders reaches {percent:g}% in rehearsals; at best, {reached}"
-            )
-            if scenario.goal.containment:
-                raise scenario.refuse(
-                    f"goal.containment is out of reach: {problem_is}; ask for less, allow more "
-                    "time, or widen the goal"
-                )
-            warn(f'{problem_is}, so herders.count = "auto" gives {count}')
-        else:
+        count = fewest_herders(problem, lambda count: trials.held({"herders.count": count}))
+        held = trials.held(keys := {"herders.count": count})
+        reached = f"{count} reach{'es' * (count == 1)} {held:.1f}% by t = {problem.deadline:g}"
+        too_few = f"no number of herders reaches {percent:g}% in rehearsals; at best, {reached}"
+        if held >= percent:
             found.append(f"the fewest herders for {percent:g}%: {reached}")
-    if scenario.given.get("goal.deadline") == "auto":
-        if held(**keys) < percent:
+        elif scenario.goal.containment:
             raise scenario.refuse(
-                f'goal.deadline = "auto" finds no answer: rehearsals reach {held(**keys):.1f}% of '
-                f"the {percent:g}% by run.duration; lengthen the run, or add herders"
+                f"goal.containment is out of reach: {too_few}; ask for less, allow more time, or "
+                "widen the goal"
             )
-        keys["goal.deadline"] = soonest_deadline(
-            scenario.run.duration, lambda time: held(**keys, **{"goal.deadline": time}) >= percent
+        else:
+            warn(f'{too_few}, so herders.count = "auto" gives {count}')
+    if scenario.given.get("goal.deadline") == "auto":
+        if (held := trials.held(keys)) < percent:
+            raise scenario.refuse(
+                f'goal.deadline = "auto" finds no answer: rehearsals reach {held:.1f}% of the '
+                f"{percent:g}% by run.duration; lengthen the run, or add herders"
+            )
+        deadline = soonest_deadline(
+            scenario.run.duration,
+            lambda time: trials.held(keys | {"goal.deadline": time}) >= percent,
         )
-        found.append(f"the soonest deadline for {percent:g}% is t = {keys['goal.deadline']:g}")
-    plan = drafted(**keys)
+        keys = keys | {"goal.deadline": deadline}
+        found.append(f"the soonest deadline for {percent:g}% is t = {deadline:g}")
+    plan = trials.plan(keys)
     return replace(plan, choice="; ".join(filter(None, [plan.choice, *found])) or None)
+
+
+class _Trials:
+    """The scenario with some keys changed, planned and rehearsed once each.
+
+    A law is picked for each until one reaches the goal. The search then goes on with that law.
+    """
+
+    def __init__(self, problem: Problem, own: UserObjects, report: Report) -> None:
+        self._problem, self._own, self._reports = problem, own, open_ended(report)
+        self._plans: dict[str, tuple[Plan, Keys]] = {}
+        self._held: dict[str, float] = {}
+        self._kept: tuple[Plan, Keys] | None = None
+
+    def plan(self, keys: Keys) -> Plan:
+        if str(keys) not in self._plans:
+            self._plans[str(keys)] = self._planned(keys)
+        return self._plans[str(keys)][0]
+
+    def _planned(self, keys: Keys) -> tuple[Plan, Keys]:
+        problem, own = self._problem, self._own
+        if not problem.law.picks:
+            return draft(problem, own, keys, next(self._reports)), {}
+        if self._kept is None:
+            return pick_law(problem, own, keys, self._reports)
+        picked, law_keys = self._kept
+        plan = draft(problem, own, keys | law_keys, next(self._reports))
+        return replace(plan, choice=f"with {picked.herders} herders, {picked.choice}"), law_keys
+
+    def held(self, keys: Keys) -> float:
+        """At the deadline. Rehearsals go on only while they might yet cross the goal."""
+        percent = self._problem.wanted_containment
+        if str(keys) not in self._held:
+            try:
+                plan, report = self.plan(keys), next(self._reports)
+                found = rehearse(
+                    plan, report, is_clear=lambda so_far: so_far.is_clearly_off(percent)
+                )
+                self._held[str(keys)] = found.containment
+            except SimulationError:
+                self._held[str(keys)] = 0.0
+            if self._held[str(keys)] >= percent:
+                self._kept = self._kept or self._plans[str(keys)]
+        return self._held[str(keys)]

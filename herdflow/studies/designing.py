@@ -42,6 +42,7 @@ _FIGURES = {
     "settling_time": "time in which the slowest error falls to 1%",
     "density_distance": "relative L2 distance from the asked density to the steady one",
 }
+_OF_ANY_TEAM = "rehearsed", "herders", "floor_area"
 _CURVE = 0.125, 0.25, 0.4, 0.6, 0.8, 1, 1.3, 1.7, 2.2, 3
 SMOOTH_CELLS = 256  # the grid that suffices for figures which need many deconvolutions
 
@@ -83,9 +84,10 @@ def design_study(plan: Plan, rehearsals: int | None, report: Report) -> xr.Datas
         curves = [trace.containment for trace in rehearsal.traces]
         dataset["rehearsal"] = over("run time", "containment", curves)
         dataset = dataset.assign_coords(time=over("time", "time", rehearsal.traces[0].time))
-    unprinted = (
-        None if method_for(problem).aims_at_density and on_torus else "min_herder_mass min_herders"
-    )
+    is_exact = method_for(problem).aims_at_density and on_torus
+    unprinted = None if is_exact else "min_herder_mass min_herders"
+    if plan.law.steers and not plan.law.follows_design:  # the rest is about herders that stand
+        unprinted = " ".join(name for name in figures if not name.startswith(_OF_ANY_TEAM))
     return stamped(
         dataset, "design", scenario, **attributes(plan), **steering(plan), unprinted=unprinted
     )

@@ -68,6 +68,12 @@ def test_four_dogs_hold_what_their_team_figure_says():
         ("paper", CROWD, ["in a rehearsal", "still on their way", "raise control.gain"]),
         (TIGHT, {}, ["makes targets run at up to", "targets.max_speed", "step sets its size"]),
         ("paddock", {"run.dt": 5}, ["too far for the push's gradient"]),
+        (
+            "paper",
+            {"run.level": "hybrid", "targets.relaxation_time": 5},
+            ["density ignores", "= 5"],
+        ),
+        ("paper", {"run.level": "continuum", "targets.max_speed": 0.01}, ["ignores targets.max_s"]),
         ("robotarium", {"herders.max_speed": 20}, ["robots.max_speed = 0.2 overrides"]),
         (ROOM, {"kernel.strength": -1}, ["attracts"]),
         (ROOM, {"domain.obstacles": "LINESTRING (0 -2, 0 2)"}, ["cut 50% of the floor off"]),
