@@ -14,6 +14,7 @@ from continuum.simulation import Arrays
 from coupling.assumptions import promised_rate
 from coupling.comparison import KINDS, Deviation, deviation, fitted_slope, rate_and_floor, smoothed
 from herdflow.diagnostics.resources import check_memory
+from herdflow.laws import Law
 from herdflow.parallel.dispatch import map_runs
 from herdflow.parallel.worker import Failure
 from herdflow.plan.plan import Plan
@@ -29,11 +30,15 @@ from herdflow.studies import variables
 from herdflow.studies.running import frames
 
 
+def _check_law(scenario: Scenario, law: Law) -> None:
+    if not law.has_continuum:
+        name = scenario.control.law
+        raise scenario.refuse(f'control.law = "{name}" has no continuum to compare with')
+
+
 def as_agents(scenario: Scenario, own: UserObjects, scale: int) -> Scenario:
     """The scenario at a level of agents, if it has a continuum and can grow by `scale`."""
-    if own.law_for(scenario).needs_agents:
-        law = scenario.control.law
-        raise scenario.refuse(f'control.law = "{law}" has no continuum to compare with')
+    _check_law(scenario, own.law_for(scenario))
     for key in ("targets.start", "herders.start"):
         if scenario.file(key) and scale > 1:
             raise scenario.refuse(f"the file in {key} sets the count, so --scale cannot change it")
@@ -74,6 +79,7 @@ def _member(
 def compare_study(
     plan: Plan, scales: Sequence[int], seeds: int, client: Any, report: Report
 ) -> xr.Dataset:
+    _check_law(plan.scenario, plan.law)  # again, since "auto" has picked one by now
     scales, times, estimate = sorted(scales), _times(plan), plan.estimate
     held, fields = [], []
     with collected_with_notices() as notes:  # the agents' runs may give the same
