@@ -65,13 +65,33 @@ class PeriodicSteering(Steering):
         return Grid(grid.box, (nx, ny))
 
     @cached_property
+    def _coarse(self) -> Grid:
+        """All that counts of agents, seen through the Gaussian, is on this mesh."""
+        return mesh_for(self.mesh.box, self.law.bandwidth)
+
+    def _of_herders_on(self, cells: Grid) -> Convolution:
+        """From their counts to ρ̂ and its potential on the mesh, as if each had the mass of all."""
+        law, (nx, ny) = self.law, cells.shape
+        gaussian = gaussian_symbol(cells, law.bandwidth)
+        estimate = gaussian * counts_to_density(cells, law.design.herder_mass)
+        potential = estimate * law.potential_symbol(cells.wave_numbers**2)
+        waves = np.rint(nx * np.fft.fftfreq(nx)).astype(int), slice(ny // 2 + 1)
+        symbols = np.stack([estimate, potential]) * sharpening(self.mesh)[waves]
+        return Convolution(cells, symbols, single=True, onto=self.mesh.shape)
+
+    @cached_property
     def _of_herders(self) -> Convolution:
-        """From their counts to ρ̂ and its potential, as if each had the mass of all."""
-        law, mesh = self.law, self.mesh
-        gaussian = gaussian_symbol(mesh, law.bandwidth)
-        estimate = gaussian * counts_to_density(mesh, law.design.herder_mass)
-        potential = estimate * law.potential_symbol(mesh.wave_numbers**2)
-        return Convolution(mesh, np.stack([estimate, potential]) * sharpening(mesh), single=True)
+        return self._of_herders_on(self.mesh)
+
+    @cached_property
+    def _compiled_tables(self) -> tuple | None:
+        matrices = self._of_herders_on(self._coarse).matrices
+        return matrices and (
+            self._coarse.shape,
+            self.mesh.box.size,
+            float(self.max_speed),
+            matrices,
+        )
 
     @cached_property
     def _of_reference(self) -> Convolution:
@@ -83,17 +103,16 @@ class PeriodicSteering(Steering):
         return Convolution(mesh, potential, single=law.feedback > 0, source=law.grid.shape)
 
     @cached_property
-    def _feedback(self) -> tuple[Grid, Convolution, Array]:
-        """A mesh, the correction by the targets' counts on it, and the result with no targets."""
-        law, design = self.law, self.law.design
-        mesh = mesh_for(self.mesh.box, law.bandwidth)
-        symbol = law.correction_symbol(mesh) * counts_to_density(mesh, design.target_mass)
+    def _feedback(self) -> tuple[Convolution, Array]:
+        """The correction by the targets' counts, and what it corrects."""
+        law, design, coarse = self.law, self.law.design, self._coarse
+        symbol = law.correction_symbol(coarse) * counts_to_density(coarse, design.target_mass)
         without = design.herder_density + law.correction(np.zeros(design.grid.shape))
-        return mesh, Convolution(mesh, symbol, single=True, onto=design.grid.shape), without
+        return Convolution(coarse, symbol, single=True, onto=design.grid.shape), without
 
     def reference(self, targets: Array, time: float) -> Array:
-        mesh, of_targets, without = self._feedback
-        return self.law.project(without + of_targets(spread(mesh, targets) / len(targets)))
+        of_targets, without = self._feedback
+        return self.law.project(without + of_targets(spread(self._coarse, targets) / len(targets)))
 
     def prepare(self, reference: Array) -> Array:
         return self._of_reference(reference)
@@ -106,14 +125,13 @@ class PeriodicSteering(Steering):
         return limit_speed(gradient_at(self.mesh, potential, herders, estimate), self.max_speed)
 
     def compiled_form(self, herders: int, prepared: Array | None) -> CompiledPolicy | None:
-        if herders >= MIN_PARALLEL or not (of_herders := self._of_herders.matrices):
+        if herders >= MIN_PARALLEL or not (shared := self._compiled_tables):
             return None
-        shared = self.mesh.box.size, float(self.max_speed), of_herders
         if prepared is not None:
             return CompiledPolicy(_steer, (prepared, shared))
-        (mesh, of_targets, without), (piece,) = self._feedback, self.law.pieces
+        (of_targets, without), (piece,) = self._feedback, self.law.pieces
         if of_targets.matrices and (of_reference := self._of_reference.matrices):
-            feedback = mesh.shape, of_targets.matrices, without, piece, of_reference
+            feedback = of_targets.matrices, without, piece, of_reference
             return CompiledPolicy(_steer_with_feedback, (feedback, shared))
         return None
 
@@ -121,12 +139,11 @@ class PeriodicSteering(Steering):
 @compiled
 def _steer(tables: tuple, herders: Array, targets: Array, time: float) -> Array:
     """`PeriodicSteering.velocities`, with matrices for its transforms."""
-    prepared, (size, max_speed, of_herders) = tables
-    (nx, ny), velocities = prepared.shape, np.zeros(herders.shape)
+    prepared, ((nx, ny), size, max_speed, of_herders) = tables
     fields = by_matrices(spread_on(herders, nx, ny, size), *of_herders)
-    estimate, potential = fields[0], fields[1]
-    for i in range(nx):
-        for j in range(ny):
+    estimate, potential, velocities = fields[0], fields[1], np.zeros(herders.shape)
+    for i in range(potential.shape[0]):
+        for j in range(potential.shape[1]):
             potential[i, j] = len(herders) * prepared[i, j] - potential[i, j]
     sample(0, len(herders), pad(potential), pad(estimate), herders, size, velocities)
     return limit_speed(velocities, max_speed)
@@ -135,8 +152,9 @@ def _steer(tables: tuple, herders: Array, targets: Array, time: float) -> Array:
 @compiled
 def _steer_with_feedback(tables: tuple, herders: Array, targets: Array, time: float) -> Array:
     """The same after `PeriodicSteering.reference` and `prepare`."""
-    ((nx, ny), of_targets, without, (weights, total), of_reference), shared = tables
-    correction = by_matrices(spread_on(targets, nx, ny, shared[0]), *of_targets)[0]
+    (of_targets, without, (weights, total), of_reference), shared = tables
+    (nx, ny), size = shared[0], shared[1]
+    correction = by_matrices(spread_on(targets, nx, ny, size), *of_targets)[0]
     reference, share = np.empty(without.shape), 1 / len(targets)
     for i in range(without.shape[0]):
         for j in range(without.shape[1]):

@@ -85,9 +85,9 @@ def verify_run(
     def frames() -> Iterator[Frame]:
         reached = 0.0
         try:
-            for reached, densities in zip(times, run, strict=True):
+            for reached, (herders_now, targets_now) in zip(times, run, strict=True):
                 progress(reached)
-                yield reached, *densities
+                yield reached, herders_now, targets_now
         except SimulationError as failure:
             if reached == 0:
                 raise
@@ -132,7 +132,8 @@ def _verify(
     by_equation: str | None,
 ) -> Verification:
     own = None if law is None or law.is_stock else law
-    rows, by_herders, by_targets, push, strayed = [], by_equation, by_equation, 0.0, False
+    rows: list[tuple[float, ...]] = []
+    by_herders, by_targets, push, strayed = by_equation, by_equation, 0.0, False
     noise = assumptions.ROUNDING * design.grid.norm(design.herder_density)
     for time, herders, targets in frames:
         reference = design.herder_density

@@ -111,8 +111,8 @@ class ShepherdingPDE(PDEBase):
             The fields (∂ρᴴ/∂t, ∂ρᵀ/∂t).
         """
         self.check_state(state)
-        rate = state.copy()
-        rate.data[:] = np.squeeze(self.model.rates(*densities_of(state), t))
+        rate, (herders, targets) = state.copy(), densities_of(state)
+        rate.data[:] = np.squeeze(self.model.rates(herders, targets, t))
         return rate
 
     def determine_backend(
@@ -176,7 +176,7 @@ class ShepherdingPDE(PDEBase):
         return rate
 
 
-def densities_of(state: FieldCollection) -> tuple[Array, Array]:
+def densities_of(state: FieldCollection) -> tuple[Array, ...]:
     """Copies of ρᴴ and ρᵀ as [ix, iy]. On a ring py-pde's fields have no second axis."""
     herders, targets = np.atleast_3d(np.array(state.data, float))
     return herders, targets

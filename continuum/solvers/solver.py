@@ -189,7 +189,7 @@ class ContinuumSimulation(Simulation):
 
 def by_fast_solver(
     equation: ShepherdingPDE, state: FieldCollection, times: Array
-) -> Iterator[tuple[Array, Array]]:
+) -> Iterator[tuple[Array, ...]]:
     """(ρᴴ, ρᵀ) at each time."""
     for frame in map(ContinuumSimulation(equation, state).frame, times):
         yield frame["herder_density"], frame["target_density"]
@@ -197,7 +197,7 @@ def by_fast_solver(
 
 def by_runge_kutta(
     equation: ShepherdingPDE, state: FieldCollection, times: Array
-) -> Iterator[tuple[Array, Array]]:
+) -> Iterator[tuple[Array, ...]]:
     """The same for an equation with terms of its own, to nearly the last digit."""
     if equation.is_sde:
         raise ValueError(f"{type(equation).__name__} has noise, under which no error decays")
