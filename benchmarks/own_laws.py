@@ -15,12 +15,12 @@ PLACES = {
 }
 
 
-class Drifting(continuum.ControlLaw):
-    """The paper's flux and a drift along x, so that herders rest beside their reference."""
+class Spreading(continuum.ControlLaw):
+    """The paper's flux and a diffusion, so that herders rest in a blur of their reference."""
 
     def flux(self, herder_density: np.ndarray, reference: np.ndarray) -> tuple:
-        along_x, along_y = super().flux(herder_density, reference)
-        return along_x + 0.3 * (herder_density + np.roll(herder_density, -1, 0)) / 2, along_y
+        toward, slopes = super().flux(herder_density, reference), self.grid.gradient(herder_density)
+        return tuple(w - 0.2 * slope for w, slope in zip(toward, slopes, strict=True))
 
 
 class Sweeping(continuum.ControlLaw):
@@ -46,7 +46,7 @@ if __name__ == "__main__":
     table(
         f"Slopes from 1,000 to 16,000 agents, over {SEEDS} seeds",
         ["law", *PLACES],
-        ([law.__name__, *(slope(law, p) for p in PLACES.values())] for law in (Drifting, Sweeping)),
+        ([law.__name__, *(slope(law, p) for p in PLACES.values())] for law in (Spreading, Sweeping)),
     )
     rows = ([f"{radius or 'no limit'}", held(radius)] for radius in (None, 2, 1, 0.5))
     table("`optimal`, over the last tenth of one run", ["R", "containment"], rows)

@@ -57,9 +57,9 @@ def compare_figure(result: xr.Dataset) -> Figure:
     seeds = canvas.counted(result.seed.size, "seed")
     sheet = Sheet(result, f"agents against the continuum, {seeds}")
     held, errors, herders = sheet.block([_CURVES] * 3, 3)
-    gain, is_own = result.attrs.get("gain"), "law" in result.attrs.get("own", "").split()
-    promised = result.attrs.get("promised_rate", None if is_own else gain)
-    start = result.time * (promised or gain or 0) <= 10
+    gain = result.attrs.get("gain", 0)
+    promised = result.attrs.get("promised_rate", gain)
+    start = result.time * (promised or gain) <= 10
     for k, agents in enumerate(result.agents.values):
         runs, label, look = result.sel(agents=agents), f"{agents:,} agents", curves.series(k)
         curves.band(held, runs.containment, label, look)
@@ -71,7 +71,7 @@ def compare_figure(result: xr.Dataset) -> Figure:
     curves.mark_deadline(held, result)
     curves.plain(held, title="Containment, mean ± sd", xlabel="time", ylabel=curves.PERCENT)
     curves.plain(herders, title="Herders' error, and its floor", xlabel="time", yscale="log")
-    if promised is not None:
+    if promised:
         ideal = float(error[0]) * np.exp(-promised * error.time)
         limits = herders.get_ylim()
         name = "the gain" if promised == gain else "the promised rate"

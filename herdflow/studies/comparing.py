@@ -135,7 +135,7 @@ def compare_study(
         plan.scenario,
         slope=fitted_slope(agents, series[:, :, -1, 3].mean(1).tolist()),
         gain=law.gain if law else None,
-        promised_rate=promised_rate(law) if law else None,
+        promised_rate=(promised_rate(law) or 0.0) if law else None,
         bandwidth=plan.bandwidth,
         **variables.attributes(plan),
     )
