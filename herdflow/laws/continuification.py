@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
 from herdflow.keys.table import Keys
@@ -29,6 +29,7 @@ class Continuification(Law):
         compensate = problem.keys.control.compensate
         if not problem.keys.control.replan:
             return ContinuificationPolicy(law, compensate, problem.dt)
+        law = replace(law, max_speed=problem.top_speed)
         options = compensate, problem.max_density, problem.live
         return ReplannedPolicy(problem.task, law, problem.herders, problem.dt, *options)
 
