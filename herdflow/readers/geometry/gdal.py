@@ -8,31 +8,25 @@ import contextlib
 import os
 import pickle
 import re
-import sqlite3
 import subprocess
 import sys
 import tempfile
 import time
 from collections.abc import Callable, Collection
-from pathlib import Path, PurePosixPath
+from pathlib import Path
 from typing import Any
-from xml.parsers import expat
 
 import psutil
 import shapely
 
-from herdflow.readers.containers import open_zip
 from herdflow.readers.geodesy import stated
-from herdflow.readers.geometry import formats
-from herdflow.readers.geometry.formats import MAX_MAP_BYTES
+from herdflow.readers.geometry.gdal_inputs import check_tables, datasets, prepared
 from herdflow.readers.geometry.layers import Layer
 from herdflow.readers.records import decoding
-from herdflow.readers.text import decode
 from herdflow.runtime.errors import InputError, printable, warn
 
 MAX_FEATURES = 500_000
 MAX_MEMORY = 10**9
-MAX_MEMBERS = 100
 SECONDS, SECONDS_PER_MB = 5, 1
 """Of the processor's time."""
 
@@ -53,7 +47,6 @@ _SETTINGS = {
     "DXF_FEATURE_LIMIT_PER_BLOCK": "-1",  # past which it would leave entities out
     "OPENBLAS_NUM_THREADS": "1",
 }
-_DXF_UNITS = {"1": "inches", "2": "feet", "4": "millimetres", "5": "centimetres"}
 
 
 def read_with_gdal(
@@ -67,13 +60,13 @@ def read_with_gdal(
     settings = _SETTINGS | {"GDAL_SKIP": ",".join(_other_drivers(name, kind))}
     with tempfile.TemporaryDirectory(prefix="herdflow-") as folder:
         paths, titles = [], []
-        for count, (title, content, sides) in enumerate(_datasets(data, name, kind)):
+        for count, (title, content, sides) in enumerate(datasets(data, name, kind)):
             path = Path(folder, f"map{count}{_DRIVERS[kind][1]}")
-            path.write_bytes(_prepared(content, name, kind, edit))
+            path.write_bytes(prepared(content, name, kind, edit))
             for suffix, side in sides.items():
                 path.with_suffix(suffix).write_bytes(side)
             if kind == "GeoPackage":
-                _check_tables(path, name)
+                check_tables(path, name)
             paths.append(path)
             titles.append(title)
         found = _watched(paths, skipped, settings, name, kind)
@@ -92,74 +85,6 @@ def _other_drivers(name: str, kind: str) -> list[str]:
             f"{name}: to read {kind}, install pyogrio: pip install 'herdflow[geo]'"
         ) from None
     return [driver for driver in pyogrio.list_drivers() if driver != _DRIVERS[kind][0]]
-
-
-def _datasets(data: bytes, name: str, kind: str) -> list[tuple[str, bytes, dict[str, bytes]]]:
-    """The title, the content and the side files of each map in an archive, or of the one file."""
-    if not data.startswith(formats.ZIP_MARK):
-        found = [(Path(name).stem, data, dict[str, bytes]())]
-    else:
-        with decoding(name, "archive"):
-            archive = open_zip(data, name, 10**18)
-            mains, found = formats.main_members(archive), []
-            members = {member.lower(): member for member in archive.namelist()}
-            if len(mains) > MAX_MEMBERS:
-                raise InputError(f"{name} holds over the limit of {MAX_MEMBERS} maps; give one")
-            room = MAX_MAP_BYTES
-
-            def unpacked(member: str) -> bytes:
-                nonlocal room
-                if (room := room - (size := archive.getinfo(member).file_size)) < 0:
-                    raise InputError(
-                        f"{name} would unpack to over the limit of {MAX_MAP_BYTES // 10**6} MB; "
-                        "simplify it"
-                    )
-                return archive.open(member).read(size)
-
-            for main in mains:
-                beside = {s: members.get(main[:-4].lower() + s) for s in formats.SIDE_FILES}
-                sides = {suffix: unpacked(member) for suffix, member in beside.items() if member}
-                found.append((PurePosixPath(main).stem, unpacked(main), sides))
-    if kind == "Shapefile" and any(".shx" not in sides for _, _, sides in found):
-        raise InputError(f"{name}: a Shapefile needs its .shx beside it, and its .prj and .dbf")
-    return found
-
-
-def _prepared(content: bytes, name: str, kind: str, edit: Callable[[str], str]) -> bytes:
-    """Text in the one form that GDAL is sure to read."""
-    if kind == "Shapefile" and len(content) < 2 * int.from_bytes(content[24:28]):
-        raise InputError(f"{name}: the Shapefile is cut short; copy it again")
-    if kind in ("Shapefile", "GeoPackage"):
-        return content
-    text = decode(content, name)
-    if kind == "DXF":
-        unit = re.search(r"\$INSUNITS\s+70\s+(\d+)", text)
-        if unit and unit[1] in _DXF_UNITS:
-            warn(f"{name} says that it is in {_DXF_UNITS[unit[1]]}; its numbers are not converted")
-        return text.lstrip().encode() + b"\n"
-    text = re.sub(r"\A\s*<\?xml[^>]*>", "", text)
-    if "<!ENTITY" in text:
-        raise InputError(f"{name} defines XML entities, which are never expanded; save it again")
-    try:
-        expat.ParserCreate().Parse(text, True)
-    except expat.ExpatError as error:
-        problem = expat.ErrorString(error.code)
-        raise InputError(f"{name}, line {error.lineno}: not valid {kind}: {problem}") from None
-    if re.search(r"<(\w+:)?NetworkLink\b", text):
-        warn(f"{name}: its NetworkLinks are not followed; save what they lead to as a file")
-    return b'<?xml version="1.0" encoding="UTF-8"?>' + edit(text).encode()
-
-
-def _check_tables(path: Path, name: str) -> None:
-    """A virtual table can stand for any other source. Only SQLite's own indexes are let through."""
-    with decoding(name, "GeoPackage"), contextlib.closing(sqlite3.connect(path)) as database:
-        query = "SELECT name, sql FROM sqlite_master WHERE type = 'table' AND NOT rootpage"
-        for table, sql in database.execute(query):
-            if not re.fullmatch(r"[^(]*\bUSING\s+(rtree|fts\d)\s*\([^(]*", sql, re.IGNORECASE):
-                raise InputError(
-                    f'{name}: its table "{printable(table[:60])}" refers to other data, which is '
-                    "never opened; export the layer itself"
-                )
 
 
 def _watched(

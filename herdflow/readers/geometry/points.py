@@ -10,6 +10,7 @@ from herdflow.readers.geodesy import DEGREES, transform
 from herdflow.readers.geometry.formats import format_of
 from herdflow.readers.geometry.layers import Layer
 from herdflow.readers.geometry.maps import read_layers
+from herdflow.readers.geometry.repair import check_corners
 from herdflow.runtime.errors import InputError, warn
 
 Columns = dict[str, Any]
@@ -137,6 +138,7 @@ def _kml_fields(layer: Layer) -> Columns:
 
 def _tracks_as_points(kml: str) -> str:
     """GDAL would keep only the first and the last time of a gx:Track."""
+    check_corners(kml.count("coord>") // 2, "the KML file")
     pieces = re.split(r"(?=<Placemark\b)|(?<=</Placemark>)", kml)
     tracks = [k for k, piece in enumerate(pieces) if re.search(r"<(\w+:)?coord>", piece)]
     named = (re.search(r"<name>(<!\[CDATA\[[^<]*\]\]>|[^<]+)</name>", pieces[k]) for k in tracks)

@@ -15,7 +15,7 @@ import shapely
 
 import herdflow
 from herdflow.readers.geometry import gdal
-from herdflow.readers.geometry.formats import zipped
+from herdflow.readers.geometry.formats import MAX_MAP_BYTES, zipped
 from herdflow.readers.geometry.maps import read_shapes
 from herdflow.readers.geometry.points import read_points
 from herdflow.runtime.errors import InputError, collected
@@ -145,9 +145,11 @@ def test_no_reference_to_another_file_is_followed(here):
 
 def test_what_expands_is_refused(monkeypatch):
     with zipfile.ZipFile(buffer := io.BytesIO(), "w", zipfile.ZIP_DEFLATED) as archive:
-        archive.writestr("doc.kml", b" " * (gdal.MAX_MAP_BYTES + 1))
+        archive.writestr("doc.kml", b" " * (MAX_MAP_BYTES + 1))
     with pytest.raises(InputError, match="unpack to over the limit of 50 MB"):
         shapes(buffer.getvalue())
+    with pytest.raises(InputError, match="nested too deeply"):
+        shapes(kml("<Folder>" * 10**5).encode())
     monkeypatch.setattr(gdal, "SECONDS", 1)
     contents = ["0 LINE 8 0 10 0 20 0 11 1 21 1"]
     contents += [f"0 INSERT 8 0 2 B{k} 10 0 20 0 " * 30 for k in range(8)]
