@@ -34,13 +34,13 @@ def on_inertia(plan: Plan, runs: bool) -> Iterator[str]:
     cure = "agents have it, and so do the rehearsals of `design`"
     if model.relaxation_time * max(push, moving) > 0.2 * length:
         yield (
-            f"{who} ignores targets.relaxation_time = {model.relaxation_time:g}, though the push on "
-            f"a target changes within about {length / max(push, moving):.2g}; {cure}"
+            f"{who} ignores targets.relaxation_time = {model.relaxation_time:g}, though the push "
+            f"on a target changes within about {length / max(push, moving):.2g}; {cure}"
         )
     if model.max_speed and model.max_speed < push:
         yield (
-            f"{who} ignores targets.max_speed = {model.max_speed:g}, though the herders can push at "
-            f"up to {push:.3g}; {cure}"
+            f"{who} ignores targets.max_speed = {model.max_speed:g}, though the herders can push "
+            f"at up to {push:.3g}; {cure}"
         )
 
 
