@@ -119,7 +119,6 @@ def _between(bounds: tuple[float, float], share: float) -> float:
     return bounds[0] + (bounds[1] - bounds[0]) * share * share
 
 
-@uncounted
 @compiled
 def course(
     roads: Roadmap, cache: PathCache, here: Array, post: Array, length: float
