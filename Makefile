@@ -1,10 +1,16 @@
 # Each target makes its own virtual environment, and needs only Python 3.11 or later.
 PYTHON ?= python3
 
-.PHONY: demo test test-oldest bench studies
+.PHONY: demo docs test test-oldest bench studies
 
 demo: .venv-demo/installed
 	.venv-demo/bin/herdflow run paper --out runs/demo --force
+
+# The manual as a site, in site/. It runs every example, and any warning fails it.
+docs: .venv-demo/installed
+	.venv-demo/bin/python -m pip install --quiet --editable ".[docs]"
+	rm -rf docs/generated site
+	.venv-demo/bin/sphinx-build --fail-on-warning --doctree-dir docs/generated/doctrees docs site
 
 test: .venv-test/installed
 	.venv-test/bin/ruff check .

@@ -1,4 +1,4 @@
-"""The paper's case agent by agent. Writes agents.png."""
+"""The paper's case, agent by agent. Writes agents.png."""
 
 import herdflow
 

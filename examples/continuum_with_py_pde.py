@@ -1,4 +1,4 @@
-"""The paper's case as densities, through py-pde and the `continuum` package alone."""
+"""The densities through py-pde, with the continuum package alone. Writes py-pde.png."""
 
 import math
 
@@ -23,3 +23,4 @@ equation.solve(equation.initial_state(), 200, solver=c.FastSolver, tracker=stora
 containment = c.Containment(c.Disc(radius=math.pi / 2), grid)
 for time, (_, targets) in storage.items():
     print(f"t = {time:3.0f}: {containment(targets.data):.2f}% in the goal")
+storage[-1].plot(filename="py-pde.png", action="close")

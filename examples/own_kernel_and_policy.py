@@ -1,4 +1,4 @@
-"""A kernel and a herder policy of your own: one small class each."""
+"""A kernel and a herder policy of your own. Writes fence.png."""
 
 import numpy as np
 
@@ -27,3 +27,4 @@ designed = herdflow.run(scenario, kernel=Gaussian())
 fenced = herdflow.run(scenario, kernel=Gaussian(), policy=Fence())
 print(f"containment design: {designed.containment[-1]:.1f}%")
 print(f"fence: {fenced.containment[-1]:.1f}%")
+herdflow.plot(fenced).savefig("fence.png")

@@ -1,4 +1,7 @@
-"""All numerical figures of the paper, drawn again. Writes paper-*.png."""
+"""The numerical figures of the paper.
+
+Writes paper-feasibility.png, paper-agents.png and paper-robots.png.
+"""
 
 import herdflow
 

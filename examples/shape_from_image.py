@@ -1,4 +1,4 @@
-"""Herd into a shape that was drawn in an image. Writes shape.png and shape-run.png."""
+"""Herd into a shape that was drawn in an image. Writes shape-run.png."""
 
 from PIL import Image, ImageDraw
 

@@ -1,13 +1,9 @@
-"""Theorem 2 needs herders in place, and the sharp bound does not. Writes verification.png."""
+"""Verify the rates of convergence. Writes verification.png."""
 
 import herdflow
 
-in_place = herdflow.load("gentle")
-arriving = herdflow.load("gentle", {"herders.start": "uniform", "targets.start": "desired"})
-
-for scenario in (in_place, arriving):
-    result = herdflow.verify(scenario)
-    print(f"herders start {scenario.herders.start}:")
-    for check in result.verdict:
-        print(f"  {check.check.item()}: {check.item()}")
-herdflow.plot(result).savefig("verification.png")
+arriving = herdflow.verify(herdflow.load("gentle", {"herders.start": "uniform"}))
+in_place = herdflow.verify("gentle")
+for result in (arriving, in_place):
+    print(result[["verdict", "rate", "measured_rate"]].to_pandas())
+herdflow.plot(in_place).savefig("verification.png")
