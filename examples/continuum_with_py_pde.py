@@ -1,4 +1,4 @@
-"""The densities through py-pde, with the continuum package alone. Writes py-pde.png."""
+"""The densities through py-pde. Writes py-pde.png."""
 
 import math
 

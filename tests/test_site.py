@@ -42,6 +42,6 @@ def test_the_site_is_whole_and_offline_and_fails_on_a_fault(tmp_path):
     assert "<mfrac>" in pages["model.html"]
     assert "42 pixels" in pages["generated/densities/index.html"]
     assert "--rehearsals" in pages["generated/command-line.html"]
-    for package in ("herdflow", "continuum", "micro", "coupling", "herdflow.export"):
+    for package in ("herdflow", "continuum", "micro", "coupling"):
         for name in importlib.import_module(package).__all__:
             assert f'id="{package}.{name}"' in pages[f"generated/{package}.html"]

@@ -13,7 +13,7 @@ from sphinx.application import Sphinx
 
 from herdflow.cli import commands, execute
 
-PACKAGES = "herdflow", "continuum", "micro", "coupling", "herdflow.export"
+PACKAGES = "herdflow", "continuum", "micro", "coupling", "coupling.planning", "herdflow.export"
 
 
 def _heading(text: str, rule: str) -> str:
@@ -25,8 +25,8 @@ def _entry(package: ModuleType, name: str) -> str:
     if inspect.isclass(value):
         return f".. autoclass:: {name}\n   :members:\n   :show-inheritance:\n"
     if inspect.ismodule(value):  # herdflow.export, which can be called
-        text = str(value.__wrapped__.__module__)
-        return f".. autofunction:: {text}.{name}\n   :module: {package.__name__}\n"
+        home = value.__wrapped__.__module__
+        return f".. autofunction:: {home}.{name}\n   :module: {package.__name__}\n"
     if callable(value):
         return f".. autofunction:: {name}\n"
     return f".. py:data:: {name}\n   :value: {value!r}\n"
@@ -35,7 +35,8 @@ def _entry(package: ModuleType, name: str) -> str:
 def _package_page(package: ModuleType) -> Iterator[str]:
     names = sorted(package.__all__, key=lambda name: (not name[0].islower(), name))
     yield _heading(package.__name__, "=")
-    yield f".. automodule:: {package.__name__}\n"
+    yield f".. automodule:: {package.__name__}\n   :no-index:\n"  # `export` is a function too
+    yield f".. currentmodule:: {package.__name__}\n"
     yield ".. autosummary::\n   :nosignatures:\n"
     yield from (f"   {name}" for name in names if callable(getattr(package, name)))
     yield ""
