@@ -5,6 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+FLOCK = (0.8, 0.7), (10.0, -0.15)
+
 
 @dataclass(frozen=True)
 class Truth:
