@@ -56,13 +56,13 @@ def signed_distance(tables: SignedDistance, points: Array, time: float) -> tuple
     size, period, (center_x, center_y, radius), table, path = tables
     shift_x, shift_y = place_on_path(path, time)
     distance, outward = np.empty(len(points)), np.empty(points.shape)
-    nx, ny, _ = table.shape
-    for k in range(0 if nx else len(points)):
-        x = nearest_image(points[k, 0] - shift_x - center_x, period[0])
-        y = nearest_image(points[k, 1] - shift_y - center_y, period[1])
+    (nx, ny, _), given, found = table.shape, points.ravel(), outward.ravel()
+    for k in range(0 if nx else len(points)):  # flat indices let this be vectorised
+        x = nearest_image(given[2 * k] - shift_x - center_x, period[0])
+        y = nearest_image(given[2 * k + 1] - shift_y - center_y, period[1])
         length = math.sqrt(x * x + y * y)
         inverse = 1 / (length + 1e-300)
-        distance[k], outward[k, 0], outward[k, 1] = length - radius, x * inverse, y * inverse
+        distance[k], found[2 * k], found[2 * k + 1] = length - radius, x * inverse, y * inverse
     for k in range(len(points) if nx else 0):
         x = (nearest_image(points[k, 0] - shift_x, period[0]) / size[0] + 0.5) * nx
         y = (nearest_image(points[k, 1] - shift_y, period[1]) / size[1] + 0.5) * ny

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from continuum.numerics.arrays import Array
-from continuum.numerics.compiling import compiled, inlined
+from continuum.numerics.compiling import borrowing, compiled, inlined
 
 _SKIN = 1e-7  # of the box: more than rounding moves a point, even in UTM metres
 _MOST_BOUNCES = 1000
@@ -89,7 +89,7 @@ def _meets(edges: Array, edge: int, skin: float, x: float, y: float, dx: float, 
     return 1.0 if beside else touch
 
 
-@compiled
+@borrowing
 def first_hit(tables: Any, x: float, y: float, dx: float, dy: float) -> tuple[float, int]:
     """The share of a step that is free, and the edge that ends it, or -1."""
     edges, starts, members, layout = tables
@@ -120,13 +120,27 @@ def move_between_walls(
     mirrored: Array,
     out: Array,
 ) -> Array:
+    """`Box.move` on a floor, as `Box.mover` describes it."""
+    return out if _move(tables, points, velocities, dt, slide, mirrored, out) else out[:0]
+
+
+@borrowing
+def _move(
+    tables: Any,
+    points: Array,
+    velocities: Array,
+    dt: float,
+    slide: bool,
+    mirrored: Array,
+    out: Array,
+) -> bool:
     """At each wall the rest of a step keeps its part along it, and `bounce` of that across."""
     (edges, starts, members, layout), bounce = tables, 1e-9 if slide else 1.0
     longest, ny = 1e13 * layout[4], int(layout[1])
     for k in range(len(points)):
         x, y, dx, dy = points[k, 0], points[k, 1], dt * velocities[k, 0], dt * velocities[k, 1]
         if not abs(dx) + abs(dy) < longest:
-            return out[:0]
+            return False
         (left, right), (bottom, top) = _bins(layout, 0, x, x + dx), _bins(layout, 1, y, y + dy)
         is_free = right - left + top - bottom <= 6  # a longer step is traced bin by bin
         for column in range(left, right if is_free else left):
@@ -150,7 +164,7 @@ def move_between_walls(
             if abs(dx) + abs(dy) < 1e-3 * layout[4]:
                 break
         out[k, 0], out[k, 1] = x, y
-    return out
+    return True
 
 
 @compiled

@@ -47,6 +47,15 @@ def inlined(function: Function) -> Function:
     return numba.njit(function, forceinline=True, no_cpython_wrapper=True, **_OPTIONS)
 
 
+def borrowing(function: Function) -> Function:
+    """Mark a helper that neither makes nor returns an array, and so counts no references.
+
+    Counting them can cost more than the work of a helper that is called for each agent.
+    """
+    _note_sources(function)
+    return numba.njit(function, no_cpython_wrapper=True, _nrt=False, **_OPTIONS)
+
+
 def _home(value: object) -> ModuleType | None:
     """The module that defines a value, or that it is, unless that is a library's."""
     name = value.__name__ if isinstance(value, ModuleType) else getattr(value, "__module__", None)
