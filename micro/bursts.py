@@ -77,7 +77,8 @@ def take_steps(
         wanted = call(policy, (herders, targets, step * dt))
         if wanted.shape != herders.shape:
             return step, POLICY_DECLINED
-        wanted = limit_speed(wanted, herder_max_speed)
+        if herder_max_speed < np.inf:
+            wanted = limit_speed(wanted, herder_max_speed)
         moved = call(move_herders, (herders, wanted, dt, True, nothing, next_herders))
         if len(moved) < len(herders):
             return step, HERDER_NOT_FINITE

@@ -24,6 +24,7 @@ from micro.loops.simd import (
     repeat,
     rint,
     single,
+    store,
     where_less,
     whole,
 )
@@ -31,7 +32,7 @@ from micro.loops.threads import MIN_PARALLEL, in_slices
 
 _PAIRS_TO_AN_AGENT = 40  # that take as long as an agent does on a mesh
 _FEW_HERDERS = 100  # up to whom tables beat cell lists, however short the kernel
-_CHUNK = 256  # herders whose push is added up in single precision
+_CHUNK = 32  # herders whose push is added up in single precision
 _TRUNCATION = 1e-10  # of the peak: what a push loses by being tabulated, and ended at its reach
 
 
@@ -153,26 +154,34 @@ def _far_error(tables: _Tables, kernel: Kernel, box: Box) -> float:
 
 @compiled
 def _sum_pairs(tables: _Tables, herders: Array, targets: Array, memory: Array) -> Array:
-    """For eight targets at a time. Offsets are in turns round the box. It needs no `memory`."""
+    """For eight targets at a time. It needs no `memory`.
+
+    Offsets are in turns round the box. Short loops of their own let the processor overlap pairs.
+    """
     (rows, shift, scale, peak), far, (width, height), error = tables
-    out, block = np.zeros(targets.shape), np.zeros((2, LANES))
-    per_x, per_y = 1 / width, 1 / height
+    out, block = np.zeros(targets.shape), np.zeros(2 * LANES)
+    offsets, per_x, per_y = np.empty(2 * LANES * _CHUNK, np.float32), 1 / width, 1 / height
     for at in range(0, len(targets), LANES):
         count = min(LANES, len(targets) - at)
         for k in range(count):
-            block[0, k], block[1, k] = targets[at + k, 0] * per_x, targets[at + k, 1] * per_y
-        x, y = load(block, 0), load(block, LANES)
+            block[k], block[LANES + k] = targets[at + k, 0] * per_x, targets[at + k, 1] * per_y
         for first in range(0, len(herders), _CHUNK):
+            chunk = min(_CHUNK, len(herders) - first)
+            for h in range(chunk):
+                x = load(block, 0) - herders[first + h, 0] * per_x
+                y = load(block, LANES) - herders[first + h, 1] * per_y
+                store(offsets, 2 * h * LANES, single(x - rint(x)))
+                store(offsets, (2 * h + 1) * LANES, single(y - rint(y)))
             fx = fy = single(repeat(0.0))
-            for h in range(first, min(first + _CHUNK, len(herders))):
-                u, v = x - herders[h, 0] * per_x, y - herders[h, 1] * per_y
-                turn_x, turn_y = single(u - rint(u)), single(v - rint(v))
-                dx, dy = turn_x * (scale * width), turn_y * (scale * height)
+            for h in range(chunk):
+                dx = load(offsets, 2 * h * LANES) * (scale * width)
+                dy = load(offsets, (2 * h + 1) * LANES) * (scale * height)
                 weight = push_over_distance(dx, dy, rows, shift)
                 fx, fy = fx + weight * dx, fy + weight * dy
-                if len(far):
-                    far_x, far_y = _far_push(far, turn_x, turn_y)
-                    fx, fy = fx + far_x, fy + far_y
+            for h in range(chunk if len(far) else 0):
+                dx, dy = load(offsets, 2 * h * LANES), load(offsets, (2 * h + 1) * LANES)
+                far_x, far_y = _far_push(far, dx, dy)
+                fx, fy = fx + far_x, fy + far_y
             for k in range(count):
                 out[at + k, 0] += peak * lane(fx, k)
                 out[at + k, 1] += peak * lane(fy, k)

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from continuum.numerics.arrays import Array
-from continuum.numerics.compiling import compiled, inlined
+from continuum.numerics.compiling import borrowing, compiled, inlined
 from continuum.numerics.periodic import nearest_image
 from micro.loops.simd import LANES, apart, lane, repeat, single, where_less
 
@@ -80,7 +80,7 @@ def _extent(values: Array) -> tuple[int, int]:
     return (np.int64(low) + high) // 2, np.int64(high) - low  # type: ignore[return-value]
 
 
-@inlined
+@borrowing
 def _prune(
     candidates: Array,
     first: int,
@@ -109,7 +109,7 @@ def _prune(
     return last, first + end
 
 
-@inlined
+@borrowing
 def _partition(points: Array, start: int, stop: int, axis: int, middle: int) -> int:
     """Put the points up to `middle` first, and give the index of the first beyond it."""
     keys, others, indices = points[axis, start:], points[1 - axis, start:], points[2, start:]
@@ -123,7 +123,7 @@ def _partition(points: Array, start: int, stop: int, axis: int, middle: int) -> 
     return start + lower
 
 
-@inlined
+@borrowing
 def _try_all(
     points: Array,
     start: int,

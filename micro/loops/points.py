@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from continuum.numerics.arrays import Array
-from continuum.numerics.compiling import compiled, inlined
+from continuum.numerics.compiling import borrowing, compiled, inlined
 
 NO_POINTS = np.empty((0, 2))
 
@@ -37,7 +37,7 @@ def limit_speed(velocities: Array, max_speed: float) -> Array:
     return out
 
 
-@inlined
+@borrowing
 def copy_points(points: Array, out: Array) -> None:
     """Assigning to a slice would take numba a second to compile."""
     for k in range(points.size):

@@ -96,13 +96,13 @@ class HeuristicPolicy(Policy):
 def _velocities(rule: _Rule, herders: Array, targets: Array, time: float) -> Array:
     distance, outward = signed_distance(rule.goal, targets, time)
     owners = nearest_herders(herders, targets, rule.goal.size, rule.goal.period, rule.sensing)
-    chosen, farthest = np.empty(len(herders), np.int64), np.empty(len(herders))
+    chosen = np.empty(len(herders), np.int64)
     for h in range(len(herders)):
-        chosen[h], farthest[h] = -1, -np.inf
+        chosen[h] = -1
     for k in range(len(targets)):
         owner = owners[k]
-        if owner >= 0 and distance[k] > farthest[owner]:
-            chosen[owner], farthest[owner] = k, distance[k]
+        if owner >= 0 and (chosen[owner] < 0 or distance[k] > distance[chosen[owner]]):
+            chosen[owner] = k
     return _steer(rule, herders, targets, outward, chosen, time)
 
 
