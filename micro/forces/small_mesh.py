@@ -16,12 +16,12 @@ import numpy as np
 
 from continuum.numerics.arrays import Array
 from continuum.numerics.compiling import compiled, inlined
-from continuum.numerics.fourier import by_matrices
 from micro.forces.checking import TOLERANCE, exceeds_tolerance
 from micro.forces.pairs import NO_LIMIT, add_near
 from micro.loops.points import copy_points
 from micro.loops.splines import ORDER, pad, sample, spread_on
 from micro.loops.strips import arrange
+from micro.loops.transforms import by_matrices
 
 _SPARE = 0.1  # of the tolerance, in case the forces weaken while a field is kept
 _SLOW = 1.2  # herders that pass their leeway by less than this factor take small steps
