@@ -1,9 +1,13 @@
 """One full step of the paper's case, control included, against the baselines."""
 
+from functools import partial
+from typing import Any
+
 from benchmarks.baselines import CompiledAgents, NumpyAgents
 from benchmarks.common import prepared, scaled, seconds_each, stepper, table
 from herdflow.runtime.blas import reproducibly
 
+STEPS = 100  # from one frame to the next
 SMALL = {"herders.count": 10, "targets.count": 100}
 OURS = {
     "`paper`": ("paper", {}),
@@ -16,6 +20,10 @@ OURS = {
 }
 
 
+def to_next_frame(simulation: Any) -> None:
+    simulation.frame((simulation.steps + STEPS) * simulation.dt)
+
+
 def main() -> None:
     runs = {label: prepared(*case) for label, case in OURS.items()}
     for _, simulation in runs.values():
@@ -26,10 +34,11 @@ def main() -> None:
         "NumPy baseline": NumpyAgents(*state).step,
         "compiled all pairs": CompiledAgents(*state).step,
     }
-    calls |= {label: stepper(simulation) for label, (_, simulation) in runs.items()}
+    calls |= {label: partial(to_next_frame, simulation) for label, (_, simulation) in runs.items()}
     times = dict(zip(calls, seconds_each(*calls.values()), strict=True))
+    times |= {label: times[label] / STEPS for label in runs}
     table(
-        "A step of 280 herders and 720 targets, at t = 100",
+        "A step of 280 herders and 720 targets, from t = 100",
         ["", "ms", "times faster than NumPy", "cost against `paper`"],
         (
             [

@@ -35,7 +35,7 @@ def by_matrices(
 
 @borrowing
 def _multiply(a: Array, b: Array, out: Array) -> None:
-    """out = a b, in blocks of four rows by two vectors. The last blocks overlap their neighbours."""
+    """out = a b, in blocks of four rows by two vectors. The last blocks overlap others."""
     (rows, inner), columns, zero = a.shape, b.shape[1], a.dtype.type(0)
     if rows < _ROWS or columns < LANES:
         for i in range(rows):
