@@ -14,7 +14,7 @@ from continuum.numerics.compiling import borrowing, compiled, inlined
 from continuum.numerics.periodic import nearest_image
 from micro.loops.simd import LANES, apart, lane, repeat, single, where_less
 
-_FEW_TARGETS, _FEW_HERDERS, _FEW_PAIRS = 64, 16, 100_000
+_FEW_TARGETS, _FEW_HERDERS, _FEW_PAIRS = 64, 16, 300_000
 _MOST_HALVINGS = 66
 shortest = nearest_image
 
