@@ -9,7 +9,6 @@ import numpy as np
 from scipy import fft
 
 from continuum.numerics.arrays import Array
-from continuum.numerics.compiling import compiled
 
 # Up to these sides, matrix products beat FFTs.
 _MATRIX_SIDE = 48
@@ -57,7 +56,7 @@ class Convolution:
     """
 
     matrices: Matrices | None = None
-    """What `by_matrices` takes, on a small grid."""
+    """On a small grid, the transforms as matrices, which compiled code can apply."""
 
     def __init__(
         self,
@@ -144,28 +143,6 @@ def _hartley(n: int) -> Array:
     """The Hartley transform: real, its own inverse, and diagonalises even convolutions."""
     angle = 2 * np.pi / n * (np.outer(np.arange(n), np.arange(n)) % n)
     return (np.cos(angle) + np.sin(angle)) / np.sqrt(n)
-
-
-@compiled
-def by_matrices(
-    field: Array, symbols: Array, along_x: Array, along_y: Array, back_x: Array, back_y: Array
-) -> Array:
-    """A `Convolution`, for compiled code. Calls from Python use NumPy, to compile less."""
-    kind, (_, rows, columns) = symbols.dtype, symbols.shape
-    cast, half = np.empty(field.shape, kind), np.empty((rows, field.shape[1]), kind)
-    spectrum, product = np.empty((rows, columns), kind), np.empty((rows, columns), kind)
-    back = np.empty((len(back_x), columns), kind)
-    out = np.empty((len(symbols), len(back_x), back_y.shape[1]), kind)
-    for i in range(field.shape[0]):
-        for j in range(field.shape[1]):
-            cast[i, j] = field[i, j]
-    np.dot(np.dot(along_x, cast, half), along_y, spectrum)
-    for k in range(len(symbols)):
-        for i in range(rows):
-            for j in range(columns):
-                product[i, j] = spectrum[i, j] * symbols[k, i, j]
-        np.dot(np.dot(back_x, product, back), back_y, out[k])
-    return out
 
 
 def gaussian_symbol(grid: Cells, bandwidth: float, signs: Any = None) -> Array:
