@@ -33,7 +33,8 @@ def compiled(function: Function) -> Function:
     if numba.config.DISABLE_JIT:
         return np.errstate(all="ignore")(function)  # compiled arithmetic is silent too
     _note_sources(function)
-    dispatcher = numba.njit(function, nogil=True, **_OPTIONS)
+    # Left unset, `_nrt` would be inherited from a `borrowing` caller.
+    dispatcher = numba.njit(function, nogil=True, _nrt=True, **_OPTIONS)
     try:
         dispatcher._cache = _Cache(function)
     except RuntimeError:  # a read-only install, and no home folder either
