@@ -193,4 +193,7 @@ class _Case:
         if plan.law.follows_design and not plan.design.phases:
             team, steady = plan.team_containment or 100, plan.steady_containment or 0
             if team > steady - FAR_SHORT and not self._strays.share_near_goal(self._range) > 0.6:
-                yield "standing herders leave the rest to diffusion, which is slow", self._try()
+                yield (
+                    "standing herders leave the rest to diffusion, which is slow",
+                    self._try("a longer run.duration"),
+                )

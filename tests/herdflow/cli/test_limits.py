@@ -1,6 +1,7 @@
 import contextlib
 import os
 import pty
+import re
 import shutil
 import struct
 import zlib
@@ -73,7 +74,8 @@ def test_a_closed_pipe(spawn, line):
     os.close(reader)
     process = spawn(line, stdout=writer)
     os.close(writer)
-    assert (process.communicate()[1], process.returncode) == ("", 0)
+    said = re.sub(r"\w+: \d+% after \d+ s\n", "", process.communicate()[1])  # on a slow machine
+    assert (said, process.returncode) == ("", 0)
 
 
 def test_an_install_where_no_cache_can_be_written(spawn, here):

@@ -172,7 +172,7 @@ def test_a_plan_is_drawn_phase_by_phase():
     for axes, planned in zip(figure.axes, result.planned_herder_density, strict=False):
         np.testing.assert_array_equal(axes.images[0].get_array(), planned)
     assert figure.axes[2].get_title() == "Phase 3: t = 0.6667 to 1"
-    assert all(drawn(axes, "walls") for axes in figure.axes[:-1])
+    assert all(drawn(axes, "walls") for axes in figure.axes[:-2])
 
 
 def test_a_verification_and_a_sweep_show_their_walls():

@@ -21,7 +21,7 @@ pytestmark = pytest.mark.filterwarnings("ignore::herdflow.HerdflowWarning")
 
 QUICK = {"run.duration": 0.5, "run.cells": 24, "targets.start": "desired"}
 SETTINGS = [f"{key}={value}" for key, value in QUICK.items()]
-NEWER = "import herdflow; herdflow.__version__ = '99.0'"
+NEWER = "import herdflow.version; herdflow.version.__version__ = '99.0'"
 OLDER = "import sys; sys.modules['herdflow.parallel.worker'] = None"
 SERVER = """
 import asyncio, logging, os, pathlib, dask, distributed

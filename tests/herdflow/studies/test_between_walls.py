@@ -139,7 +139,7 @@ def test_resuming_to_the_last_bit(level, here, monkeypatch):
     [
         ({"goal.center": [0.65, 1.2], "goal.radius": 0.09}, "the goal lies in a wall"),
         ({"goal.center": [7, 1]}, "outside the floor"),
-        ({"herders.start": [[1, 1], [1.42, 0.5]], "herders.count": 2}, r"2 at \(1.42, 0.5\)"),
+        ({"herders.start": [[1, 1], [1.42, -0.5]], "herders.count": 2}, r"2 at \(1.42, -0.5\)"),
         ({"targets.area": shapely.box(0.55, 1.15, 0.7, 1.25)}, "targets.area lies in a wall"),
         ({"domain.obstacles": ROOM.buffer(1)}, "cover the whole floor"),
     ],

@@ -130,7 +130,7 @@ def test_old_results_stay_until_new_ones_are_whole(cli, interrupt, here):
 
 
 def test_a_damaged_or_newer_checkpoint_is_refused(cli, refused, interrupt, here):
-    interrupt("run paper --out r --no-plot", "run.duration=1")
+    interrupt("run paper --out r --no-plot", "run.duration=1", "run.save_every=0.1")
     path = here / "r" / WORK / "checkpoint.npz"
     np.savez(path, **dict(np.load(path)) | {"format_version": 2})
     assert "upgrade" in refused("resume r")
@@ -138,4 +138,4 @@ def test_a_damaged_or_newer_checkpoint_is_refused(cli, refused, interrupt, here)
     assert "damaged" in refused("resume r")
     path.unlink()
     cli("resume r")
-    assert_unbroken(cli, "run paper --no-plot", "run.duration=1")
+    assert_unbroken(cli, "run paper --no-plot", "run.duration=1", "run.save_every=0.1")

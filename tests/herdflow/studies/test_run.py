@@ -243,7 +243,7 @@ def test_the_actual_model_moves_the_targets_and_not_the_design():
         ("run.dt=0.15", ["run.dt", "control.gain"]),
         ("run.cells=6", ["too coarse for the goal", "run.cells"]),
         ("control.bandwidth=0.05", ["too coarse for control.bandwidth"]),
-        ("goal.radius=1", ["settling time", "run.duration"]),
+        ("goal.radius=1", ["diffusion, which is slow", "run.duration"]),
     ],
 )
 def test_doubtful_input_runs_with_a_warning(cli, setting, words):
