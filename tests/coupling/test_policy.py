@@ -1,9 +1,12 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
 import continuum as c
 import coupling
 import micro
+from continuum.physics.design import Phases
 
 
 def direct_velocities(law, herders, compensate):
@@ -63,3 +66,22 @@ def test_feedback_sends_herders_toward_targets_in_excess(design):
     toward = box.wrap(crowd - herders)
     near = (np.hypot(*toward.T) > 0.3) & (np.hypot(*toward.T) < 1.5)
     assert (((fed - plain) * toward).sum(1)[near] > 0).all()
+
+
+@pytest.mark.parametrize("compensate", [False, True])
+def test_compiled_steps_follow_phases_and_feedback_as_single_steps_do(design, compensate):
+    class Stepped(coupling.ContinuificationPolicy):
+        def velocities(self, herders, targets, time=0.0):
+            return super().velocities(herders, targets, time)
+
+    turns = np.stack([np.roll(design.herder_density, k, 0) for k in (9, 20)])
+    law = c.ControlLaw(replace(design, phases=Phases(turns, 0.2)), feedback=1)
+    box, ends = design.grid.box, []
+    herders, targets = micro.lattice(box, 40), micro.uniform(box, 60, np.random.default_rng(0))
+    for kind in (coupling.ContinuificationPolicy, Stepped):
+        policy = kind(law, compensate, 0.01)
+        assert (policy.compiled_form(herders, targets, 0.3) is None) == (kind is Stepped)
+        team, noise = micro.PointHerders(policy, box, herders), np.random.default_rng(1)
+        run = micro.AgentSimulation(box, c.TargetModel.of(design), team, targets, noise)
+        ends.append(run.frame(0.4)["herder_position"])
+    np.testing.assert_array_equal(*ends)

@@ -110,3 +110,13 @@ def test_a_law_with_sensing_must_be_built_for_it():
         herdflow.verify(gentle(), law=Nearby)
     with pytest.raises(herdflow.InputError, match="Hasty would ignore"):
         herdflow.verify(gentle(control_sensing=1), law=Hasty)
+
+
+def test_a_sweep_follows_the_law():
+    scenario = gentle(run_level="continuum", run_duration=0.2)
+    slow, hasty = (
+        herdflow.sweep(scenario, {"control.gain": [0.1]}, workers=1, law=law)
+        for law in (None, Hasty)
+    )
+    ratio = hasty.herder_error.values.flat[-1] / slow.herder_error.values.flat[-1]
+    assert ratio == approx(np.exp(-29 * 0.1 * 0.2), rel=1e-3)
