@@ -30,6 +30,7 @@ GROUPS = {
         "teams",
         "choices",
         "drawn",
+        "seeds",
         "fitting",
         "rehearsals",
         "deadlines cases search",
