@@ -140,7 +140,7 @@ def drives(path: str) -> None:
     sides = map(np.concatenate, zip(*drives_beside(tracks, fit), strict=True))
     quartiles = (np.quantile(side, [0.5, 0.25, 0.75], axis=0).T for side in sides)
     table(
-        "Flocks with the dog where it was from their centre: the median over frames, and the quartiles",
+        "Flocks, with the dog at its real offset: the median over frames, and the quartiles",
         ["flock", "spread (m)", "polarisation", "speed (m/s)"],
         (
             [label, *("{:.2f} ({:.2f} to {:.2f})".format(*figure) for figure in side)]
