@@ -6,6 +6,7 @@ The number of steps is fixed, so time and memory do not grow with the deadline.
 """
 
 import math
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -56,10 +57,12 @@ class AdjointProblem:
         single: bool = True,
     ) -> None:
         self.grid = grid
-        self.of_herders, self._of_targets = (
-            kernel and grid.box.convolution(kernel, grid, lambda symbol, _: symbol, single)
-            for kernel in (model.kernel, model.flock)
+        convolution = partial(
+            grid.box.convolution, mesh=grid, adjust=lambda symbol, _: symbol, single=single
         )
+        self.of_herders = convolution(model.kernel)
+        """From masses to their potential."""
+        self._of_targets = convolution(model.flock) if model.flock else None
         self._stage_steps = min(_FLOCK_STEPS, steps) if model.flock else steps
         self._stages = math.ceil(steps / self._stage_steps)
         self.steps = self._stages * self._stage_steps
@@ -67,7 +70,7 @@ class AdjointProblem:
         self.dt = phase / self.steps
         loss = NO_LOSS if avoid is None else _LOSS * grid.coverage(avoid)
         narrowing = (grid.narrowed(np.ones((2, *grid.shape[::k])), k < 0) for k in (1, -1))
-        self._axes = tuple(
+        self._x, self._y = (
             (narrowed, np.ascontiguousarray(lost), float(model.diffusion), spacing)
             for narrowed, lost, spacing in zip(narrowing, (loss, loss.T), grid.spacing, strict=True)
         )
@@ -92,8 +95,18 @@ class AdjointProblem:
         weights = rewards.weights.reshape(count, -1) / masses.sum()
         earned, by_potential, costate = 0.0, np.zeros(herders.shape), np.zeros(self.grid.shape)
         for k in reversed(range(count)):
+            along_x, along_y, halfway, ends = stages[k]
             gained, costate, gradient = _back(
-                *self._axes, *stages[k], fields, chosen[k], weights[k], costate
+                self._x,
+                self._y,
+                along_x,
+                along_y,
+                halfway,
+                ends,
+                fields,
+                chosen[k],
+                weights[k],
+                costate,
             )
             earned += gained
             by_potential[k // self._stages] += gradient
@@ -111,7 +124,7 @@ class AdjointProblem:
                 if self._of_targets:
                     potential = of_herders + self._of_targets(masses)
                 masses, stages[k] = _ahead(
-                    *self._axes, potential, mismatch.drift, masses, self.dt, self._stage_steps
+                    self._x, self._y, potential, mismatch.drift, masses, self.dt, self._stage_steps
                 )
         return stages
 

@@ -77,7 +77,10 @@ class Estimator:
     @cached_property
     def _forces(self) -> list[Forces | None]:
         model, box = self._task.model, self._grid.box
-        return [k and default_forces(k, box, self._herders) for k in (model.kernel, model.flock)]
+        return [
+            default_forces(k, box, self._herders) if k else None
+            for k in (model.kernel, model.flock)
+        ]
 
     def _at_points(self, herders: Array, targets: Array) -> Array:
         """A sample of the targets. Those that may meet a wall before the next look are left out."""

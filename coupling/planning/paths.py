@@ -204,6 +204,6 @@ def _best_hops(gains: Array, hops: Array, starts: Array) -> Array:
             here = cell
             for hop in range(hops.shape[1]):
                 if values[turn, hops[here, hop]] > values[turn, cell]:
-                    cell = np.int64(hops[here, hop])
+                    cell = np.int64(hops[here, hop])  # type: ignore[assignment]
             cells[turn, h] = cell
     return cells
