@@ -78,8 +78,13 @@ class BaseEnv:
         The law is a value of `control.law`, by default the scenario's.
         """
         policy = self.episodes.task.law(law)
+        afresh, episode = copy.deepcopy(policy.get_state()), self.episodes.count
 
         def act(observation: Any = None) -> Any:
+            nonlocal episode
+            if episode != self.episodes.count:  # a law that remembers must forget the last one
+                episode = self.episodes.count
+                policy.set_state(copy.deepcopy(afresh))
             velocities = ask(policy, *self.episodes.places)
             return self._for_agents(limit_speed(velocities / self.top_speed, 1.0))
 

@@ -51,7 +51,7 @@ class Episodes:
         with reproducibly():
             self.simulation: Any = simulation_of(self._plan)
         self._told = self._plan.control_problem
-        self._left = 0
+        self._left = self.count = 0
         self.own_seed = self._plan.scenario.run.seed or None
         """For a first reset without one. The 0 that `show` writes does not count."""
         self._state: Any = None
@@ -101,7 +101,7 @@ class Episodes:
             "steps": np.array(0),
         }
         self.simulation.set_state(start)
-        self._left = self.task.actions
+        self._left, self.count = self.task.actions, self.count + 1
         observation, info = self._look(*self._positions(), 0.0)
         return observation, info | {"seed": plan.seed}
 

@@ -262,3 +262,12 @@ make("paddock")
 """
     failure = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True).stderr
     assert 'pip install ".[rl]"' in failure.splitlines()[-1]
+
+
+def test_a_baseline_forgets_the_last_episode(small):
+    env = herdflow.env(small())
+    act, episodes = env.baseline("chase"), []
+    for _ in range(2):
+        env.reset(seed=3)
+        episodes.append([env.step(act())[0] for _ in range(20)])
+    np.testing.assert_array_equal(*episodes)
