@@ -1,9 +1,8 @@
-"""Verify the rates of convergence. Writes verification.png."""
+"""Verify the rates of convergence. Writes arriving.png and in-place.png."""
 
 import herdflow
 
-arriving = herdflow.verify(herdflow.load("gentle", {"herders.start": "uniform"}))
-in_place = herdflow.verify("gentle")
-for result in (arriving, in_place):
+for name, start in [("arriving", "uniform"), ("in-place", "desired")]:
+    result = herdflow.verify(herdflow.load("gentle", {"herders.start": start}))
     print(result[["verdict", "rate", "measured_rate"]].to_pandas())
-herdflow.plot(in_place).savefig("verification.png")
+    herdflow.plot(result).savefig(f"{name}.png")
