@@ -6,8 +6,10 @@ import xarray as xr
 
 import herdflow
 from continuum.designs import deadline
+from herdflow.designs.deadline import ForDeadline
 from herdflow.planner import stored_plans
 from herdflow.planner.planning import make_plan
+from herdflow.problem.problem import problem_of
 from herdflow.storage.folder import WORK
 from herdflow.studies import running
 
@@ -130,11 +132,11 @@ def test_a_plan_is_the_same_in_other_units(searches):
     assert held[1] == pytest.approx(held[0], abs=0.5)
 
 
-def test_auto_gives_the_fewest_herders_that_meet_the_deadline():
-    small = FIELD | {"targets.count": 16, "run.cells": 16}
-    found = herdflow.design(small | {"herders.count": "auto", "goal.containment": 60})
-    fewer = herdflow.design(small | {"herders.count": found.herders.item() - 1})
-    assert fewer.planned_containment < 60 <= found.planned_containment
+def test_the_design_finds_the_fewest_herders_whose_density_meets_the_deadline():
+    problem = problem_of(herdflow.load(FIELD | {"targets.count": 16, "run.cells": 16}))
+    count, found = ForDeadline().fewest(problem, 60, lambda share: None)
+    fewer = ForDeadline().planned(problem, count - 1, lambda share: None)
+    assert fewer.phases.expected < 60 <= found.phases.expected
 
 
 def test_robots_follow_the_phase_of_the_time():
