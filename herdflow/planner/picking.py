@@ -24,8 +24,9 @@ from herdflow.problem.user_objects import UserObjects
 from herdflow.runtime.errors import InputError
 from herdflow.runtime.progress import Report
 
-_GOOD_ENOUGH = 97.5  # percent, from which costlier laws are not tried
-_HOPELESS = 8  # points behind the best, from which a law gets no second rehearsal
+_GOOD_ENOUGH = 98.5  # percent, from which costlier laws are not tried
+_RUNS, _RUNS_OF_A_PLANNER = 6, 2
+_HOPELESS = 8  # points behind the best, from which a law gets no more rehearsals
 _FEW = 20  # herders
 _WRONG_PUSH = 0.85
 _WRONG_DRIFT = 0.25  # of the box, by the deadline
@@ -57,13 +58,7 @@ def pick_law(
             break
         try:
             entry = _Entry(name, settings, draft(problem, own, keys | settings, next(reports)))
-            models = [entry.plan.kernels.assumed, _wrong_model(entry.plan)]
-            if entry.plan.scenario.control.replan:  # it is costly, and learns the model on the way
-                del models[0]
-            for run, model in enumerate(models):
-                if not entry.scores or entry.score > best - _HOPELESS:
-                    trace = rehearse_once(entry.plan, run, next(reports), model)
-                    entry.scores.append(_score(entry.plan, trace))
+            _rehearse(entry, best, reports)
         except (InputError, SimulationError) as error:
             errors.append(error)
         else:
@@ -75,6 +70,18 @@ def pick_law(
     why = f"against {rest}" if others else "so that no other was tried"
     choice = f"{winner.name} held {winner.score:.1f}% in rehearsals, {why}"
     return replace(winner.plan, choice=choice), winner.keys
+
+
+def _rehearse(entry: _Entry, best: float, reports: Iterator[Report]) -> None:
+    """The two models take turns. A law that fails one run in five shows it only in several."""
+    plan = entry.plan
+    models = _wrong_model(plan), plan.kernels.assumed
+    for run in range(_RUNS_OF_A_PLANNER if plan.scenario.control.replan else _RUNS):
+        entry.scores.append(_score(plan, rehearse_once(plan, run, next(reports), models[run % 2])))
+        if run and entry.score < best - _HOPELESS:
+            break
+        if run == 0 and plan.scenario.control.replan and abs(entry.score - best) > _HOPELESS / 2:
+            break
 
 
 def _candidates(problem: Problem, herders: int) -> Iterator[tuple[str, dict[str, Any]]]:
