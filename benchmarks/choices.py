@@ -1,5 +1,6 @@
-"""Each law and design, for small and large teams, on open and fenced floors."""
+"""Each law and design, for small and large teams. Name some to run those alone."""
 
+import sys
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -9,9 +10,9 @@ import numpy as np
 import herdflow
 from benchmarks.common import SEEDS, on_all_cores, spread, table
 from herdflow.plan.simulation import simulation_of
+from herdflow.plan.trace import time_to_goal
 from herdflow.planner.planning import make_plan
 from herdflow.runtime.errors import collected
-from herdflow.studies.summaries import time_to_goal
 
 LAMA = str(Path(__file__).parents[1] / "examples/lama_2024.toml")
 FLOW = {"control.law": "continuification"}
@@ -21,6 +22,7 @@ METHODS = {
     "deadline": FLOW | {"control.design": "deadline"},
     "chase": {"control.law": "chase"},
     "heuristic": {"control.law": "heuristic"},
+    "auto": {"control.law": "auto"},
 }
 
 
@@ -55,14 +57,15 @@ def cell(found: np.ndarray) -> str:
 
 
 if __name__ == "__main__":
+    methods = {name: METHODS[name] for name in sys.argv[1:] or METHODS}
     jobs = {
         (case, method): (name, overrides | keys, SEEDS)
         for case, (name, overrides) in CASES.items()
-        for method, keys in METHODS.items()
+        for method, keys in methods.items()
     }
     found = on_all_cores(runs, jobs)
     table(
         f"Percent in the goal over the last tenth, and the median time to 90%; {SEEDS} seeds",
-        ["herders", *METHODS],
-        ([case, *(cell(found[case, method]) for method in METHODS)] for case in CASES),
+        ["herders", *methods],
+        ([case, *(cell(found[case, method]) for method in methods)] for case in CASES),
     )
