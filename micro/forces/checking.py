@@ -20,7 +20,7 @@ _GOLDEN = (5**0.5 - 1) / 2
 @compiled
 def exceeds_tolerance(forces: Array, error: float) -> bool:
     """Whether an absolute error is more than 1e-3 of the forces' root mean square."""
-    squares, least = 0.0, (error / TOLERANCE) ** 2 * len(forces)
+    squares, least = 0.0, (error / TOLERANCE) * (error / TOLERANCE) * len(forces)
     for k in range(len(forces)):
         squares += forces[k, 0] * forces[k, 0] + forces[k, 1] * forces[k, 1]
         if not squares < least:

@@ -18,7 +18,7 @@ from micro.forces.checking import CompiledForces, SpotCheck, exceeds_tolerance
 from micro.forces.direct import DirectForces
 from micro.forces.pairs import NO_LIMIT, NearPairs
 from micro.forces.precise_sum import PreciseForces
-from micro.forces.small_mesh import SmallMesh, sum_at_once
+from micro.forces.small_mesh import NO_MATRICES, SmallMesh, sum_at_once
 from micro.forces.splitting import LongRange, ShortRange
 from micro.loops.points import NO_POINTS, as_points
 from micro.loops.sorting import sort_by_tile, unsort
@@ -110,10 +110,10 @@ class MeshForces:
         self._near = NearPairs(self._short, torus, self._cutoff, herders)
         self._tiles = max(1, nx // 32), max(1, ny // 32)
         self._patches: dict[int, MeshForces] = {}
-        matrices = self._potential and self._potential.matrices
+        matrices = (self._potential and self._potential.matrices) or NO_MATRICES
         errors = self._rounding, self._aliasing * float(grid.cell_area)
         self._small = (SmallMesh(torus.size, self._near.tables, matrices, *errors),) * 2
-        self._is_small = matrices is not None or self._potential is None
+        self._is_small = matrices is not NO_MATRICES or self._potential is None
 
     def __call__(self, herders: Array, targets: Array) -> Array:
         """The summed push on each target.

@@ -20,7 +20,8 @@ class RestingForces(MeshForces):
             return
         # Between walls a mesh is padded to twice its sides, so a finer one is too dear to renew.
         fine = MeshForces(kernel, box, 9 * herders // 4) if box.periodic else self
-        fine = fine if _can_keep_field(fine, herders, targets) else self
+        is_alike = fine._small[0].matrices[0].dtype == self._small[0].matrices[0].dtype
+        fine = fine if is_alike and _can_keep_field(fine, herders, targets) else self
         steepness = _steepness(LongRange(kernel, fine._short), fine._cutoff, box)
         self._small = self._small[0], fine._small[0]._replace(steepness=steepness)
         self.memory = new_memory(self._small[1], herders)
@@ -32,7 +33,8 @@ def _can_keep_field(mesh: MeshForces, herders: int, targets: int) -> bool:
 
 
 def _steepness(kernel: Kernel, cutoff: float, box: Box) -> float:
-    """√∫|∇f|² over the plane, where |∇f|² = push′² + (push/r)²."""
+    """√∫|∇f|² over the plane, where |∇f| is the larger of |push′| and |push/r|."""
     r = np.geomspace(cutoff / 100, 10 * box.longer, 2000)
     push = kernel.push(r)
-    return math.sqrt(np.trapezoid(2 * np.pi * r * (np.gradient(push, r) ** 2 + (push / r) ** 2), r))
+    gradient = np.maximum(abs(np.gradient(push, r)), abs(push / r))
+    return math.sqrt(np.trapezoid(2 * np.pi * r * gradient**2, r))

@@ -10,7 +10,7 @@ among the errors, and the anchors are renewed before those reach the tolerance.
 """
 
 import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -29,12 +29,13 @@ _SLOW = 1.2  # herders that pass their leeway by less than this factor take smal
 # A memory is an array (n, 2), of zeros at first: these numbers, the anchors, and the field.
 _LEEWAY, _IS_KEPT, _IS_MADE, _DENSITY = (0, 0), (0, 1), (1, 0), (1, 1)
 _ANCHORS = 2
+NO_MATRICES = np.empty((0, 0, 0), np.float32), *[np.empty((0, 0), np.float32)] * 4
 
 
 class SmallMesh(NamedTuple):
     size: Array
     near: tuple
-    matrices: Any  # of the long-range part, if there is one
+    matrices: tuple  # of the long-range part, or NO_MATRICES
     rounding: float  # the error for each herder
     aliasing: float  # the error for a density of one herder to an area
     steepness: float = 0.0  # √∫|∇f|² of the long-range part
@@ -42,7 +43,7 @@ class SmallMesh(NamedTuple):
 
 def new_memory(mesh: SmallMesh, herders: int) -> Array:
     nx, ny = mesh.matrices[1].shape[1], mesh.matrices[2].shape[0]
-    return np.zeros((_ANCHORS + herders + (nx + ORDER) * (ny + ORDER) // 4, 2))
+    return np.zeros((_ANCHORS + herders + (nx + ORDER) * (ny + ORDER) // 2, 2))
 
 
 def without_field(memory: Array, herders: int) -> Array:
@@ -73,8 +74,19 @@ def sum_at_once(
         mesh, out = fine if is_kept else usual, np.zeros(targets.shape)
         strips, skipped = arrange(herders, mesh.near[0]), np.empty(0, np.int32)
         add_near(0, len(targets), strips, mesh.near, targets, NO_LIMIT, out, skipped)
-        sources, store = (anchors, memory) if is_kept else (herders, memory[:0])
-        density = _add_long_range(mesh.matrices, mesh.size, sources, targets, store, out)
+        (nx, ny), density = (mesh.matrices[1].shape[1], mesh.matrices[2].shape[0]), 0.0
+        if is_kept and memory[_IS_MADE]:
+            field, density = np.empty((nx + ORDER, ny + ORDER), np.float32), memory[_DENSITY]
+            _copy_flat(memory[_ANCHORS + len(herders) :], field, field.size)
+        elif nx:
+            counts = spread_on(anchors if is_kept else herders, nx, ny, mesh.size)
+            field = pad(by_matrices(counts, *mesh.matrices)[0])
+            density = _largest(counts) * nx * ny / (mesh.size[0] * mesh.size[1])
+            if is_kept:
+                _copy_flat(field, memory[_ANCHORS + len(herders) :], field.size)
+                memory[_IS_MADE], memory[_DENSITY] = True, density
+        if nx:
+            sample(0, len(targets), field, None, targets, mesh.size, out)
         error = mesh.rounding * len(herders) + mesh.aliasing * density
         per_length = fine.steepness * math.sqrt(density)
         if is_new:
@@ -88,33 +100,18 @@ def sum_at_once(
 
 
 @inlined
-def _add_long_range(
-    matrices: Any, size: Array, herders: Array, targets: Array, memory: Array, out: Array
-) -> float:
-    """From the field in `memory`, if that has rows. Returns the most herders to an area."""
-    if matrices is None:
-        return 0.0
-    nx, ny, rows = matrices[1].shape[1], matrices[2].shape[0], memory[_ANCHORS + len(herders) :]
-    if len(memory) and memory[_IS_MADE]:
-        field, density = _as_field(rows, nx + ORDER), memory[_DENSITY]
-    else:
-        counts, most = spread_on(herders, nx, ny, size), 0.0
-        for i in range(nx):
-            for j in range(ny):
-                most = counts[i, j] if counts[i, j] > most else most
-        field, density = pad(by_matrices(counts, *matrices)[0]), most * nx * ny / size[0] / size[1]
-        if len(memory):
-            kept, memory[_IS_MADE], memory[_DENSITY] = _as_field(rows, nx + ORDER), True, density
-            for i in range(nx + ORDER):
-                for j in range(ny + ORDER):
-                    kept[i, j] = field[i, j]
-    sample(0, len(targets), field, None, targets, size, out)
-    return density
+def _largest(counts: Array) -> float:
+    most = 0.0
+    for i in range(counts.shape[0]):
+        for j in range(counts.shape[1]):
+            most = counts[i, j] if counts[i, j] > most else most
+    return most
 
 
 @inlined
-def _as_field(rows: Array, nx: int) -> Array:
-    return rows.view(np.float32).reshape((nx, 4 * len(rows) // nx))
+def _copy_flat(source: Array, out: Array, count: int) -> None:
+    for k in range(count):
+        out.flat[k] = source.flat[k]
 
 
 @inlined
