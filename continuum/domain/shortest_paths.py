@@ -12,21 +12,24 @@ _MOVES = (1, 0), (0, 1), (1, 1), (1, -1), (2, 1), (2, -1), (1, 2), (1, -2)
 _WALL_TOLL, _AVOID_TOLL = 3.0, 30.0
 
 
+def tolls_at(gaps: Array, clearance: float, avoided: Array) -> Array:
+    """What a unit of length costs beyond 1, by the gap to a wall and the share that is avoided."""
+    closeness = (1 - gaps / clearance).clip(0, 1) if clearance else 0.0
+    return _WALL_TOLL * closeness**2 + _AVOID_TOLL * avoided
+
+
 class ShortestPaths:
     """A step costs its length, and more within a `clearance` of a wall or of ground to avoid."""
 
     def __init__(self, grid: Grid, clearance: float = 0.0, avoid: Region | None = None) -> None:
         self.grid, self.places = grid, grid.anchors.reshape(-1, 2)
-        self.tolls = np.zeros(len(self.places))
-        """What a unit of length costs in each cell, beyond 1."""
-        gaps = np.full(len(self.places), np.inf)
+        gaps, avoided = np.full(len(self.places), np.inf), np.zeros(len(self.places))
         cells, ways = grid.box.walls.near(self.places, clearance)
         np.minimum.at(gaps, cells, np.hypot(*ways.T))
         if avoid is not None:
             gaps = np.minimum(gaps, avoid.signed_distance(grid.box)(self.places)[0] / 2)
-            self.tolls += _AVOID_TOLL * grid.coverage(avoid).ravel()
-        if clearance:
-            self.tolls += _WALL_TOLL * (1 - gaps / clearance).clip(0, 1) ** 2
+            avoided = grid.coverage(avoid).ravel()
+        self.tolls = tolls_at(gaps, clearance, avoided)
         starts, ends, costs = np.hstack([self._steps(move) for move in _MOVES])
         where = np.r_[starts, ends].astype(np.int32), np.r_[ends, starts].astype(np.int32)
         self._graph = sparse.csr_array((np.r_[costs, costs], where), (len(self.places),) * 2)

@@ -20,12 +20,12 @@ X, Y, WEIGHT, LACK_X, LACK_Y, WALL_X, WALL_Y = range(7)
 velocity u − v, in peaks of one herder's push. If it is against a wall, the last two are that
 wall's normal. Columns of no weight fill the last vector."""
 
-_AHEAD = 1.0  # how far along its path a target heads
-_E_FOLD = 2.4  # the length of path that makes a weight e times as large
-_OUTLIER = 2.5, 3.0  # standard deviations and length beyond the mean path, where weights level off
-_RAMP = 0.7, 0.7  # u rises from 0, at this share of the goal's depth, to the pace this far outside
-_AT_REST = 0.12  # the weight of a target that should stay where it is, against one that should go
-_CROWD = 0.7  # a group weighs as its number to this power, so that no straggler is left behind
+_AHEAD = 0.9  # how far along its path a target heads
+_E_FOLD = 2.8  # the length of path that makes a weight e times as large
+_OUTLIER = 2.5, 2.0  # standard deviations and length beyond the mean path, where weights level off
+_RAMP = 0.7, 1.2  # u rises from 0, at this share of the goal's depth, to the pace this far outside
+_AT_REST = 0.1  # the weight of a target that should stay where it is, against one that should go
+_CROWD = 0.5  # a group weighs as its number to this power, so that no straggler is left behind
 _AT_WALL = 0.2  # spacings of the roadmap
 _WIDEST_RATIO = 30  # the logarithm of that between two weights, for single precision
 
@@ -41,14 +41,33 @@ def survey(roads: Roadmap, paths: GoalPaths, targets: Array, length: float, pace
         if paths.following[place] >= 0:
             walks[g], x, y = paths.costs[place], np.float64(needs[X, g]), np.float64(needs[Y, g])
             dx, dy = look_ahead(roads, paths.following, place, x, y, ahead)
-        # No progress is made into a wall, so near one the heading turns along it.
-        wall_x, wall_y, gap = paths.walls[place, 0], paths.walls[place, 1], paths.walls[place, 2]
-        into = min(dx * wall_x + dy * wall_y, 0.0) * (1 - gap / paths.clearance) * (walks[g] > 0)
-        needs[LACK_X, g], needs[LACK_Y, g] = unit(dx - into * wall_x, dy - into * wall_y)
-        is_at_wall = gap < min(_AT_WALL * roads.spacing, paths.clearance)
-        needs[WALL_X, g], needs[WALL_Y, g] = is_at_wall * wall_x, is_at_wall * wall_y
+        _head(needs, g, paths, place, dx, dy, walks[g] > 0, roads.spacing)
     _weigh(needs, walks, paths.depth, length, pace)
     return needs
+
+
+@inlined
+def _head(
+    needs: Array,
+    g: int,
+    paths: GoalPaths,
+    place: int,
+    dx: float,
+    dy: float,
+    is_out: bool,
+    spacing: float,
+) -> None:
+    """Give a group its heading, from the step along its path, and the wall that it is against."""
+    wall_x, wall_y, gap = paths.walls[place, 0], paths.walls[place, 1], paths.walls[place, 2]
+    # No progress is made into a wall, so near one the heading turns along it.
+    into = min(dx * wall_x + dy * wall_y, 0.0) * (1 - gap / paths.clearance) * is_out
+    dx, dy = unit(dx - into * wall_x, dy - into * wall_y)
+    if gap < paths.radius:  # no herder can get behind it, and one that tried would pin it
+        away = dx * wall_x + dy * wall_y
+        dx, dy = dx - away * wall_x, dy - away * wall_y
+    elif gap < min(_AT_WALL * spacing, paths.clearance):
+        needs[WALL_X, g], needs[WALL_Y, g] = wall_x, wall_y
+    needs[LACK_X, g], needs[LACK_Y, g] = dx, dy
 
 
 @inlined

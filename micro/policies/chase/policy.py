@@ -20,10 +20,13 @@ from micro.policies.chase.roadmap import Roadmap, lay_roadmap, way
 from micro.policies.chase.routes import GoalPaths, GoalRouter, PathCache, empty_cache
 from micro.policies.policy import CompiledPolicy, Policy
 
-_CLEARANCE = 0.7  # push ranges from walls, so that targets do not snag at a gate
-_STRIDE = 0.15  # push ranges that a herder can walk between two rounds of choices
-_FOLLOW, _SHARE, _LEAST_PACE, _CORE = 1.0, 0.2, 1.2, 1.0
-_FEWEST_TURNS, _TURNS_A_STEP = 12, 2.0
+_CLEARANCE = 0.65  # push ranges from walls, so that targets do not snag at a gate
+_STRIDE = 0.23  # push ranges that a herder can walk between two rounds of choices
+_FEWEST_TURNS, _TURNS_A_STEP = 16, 2.0  # how many herders choose in a round
+_FOLLOW = 1.3  # the strays' pace is at most so many top speeds of the herders,
+_SHARE = 0.15  # and this share of the whole team's push,
+_LEAST_PACE = 1.4, 2.5  # but at least half their top speed, within these peaks of one's push
+_CORE = 0.4  # of a stray's walk between two turns of a herder: a nearer post would be overtaken
 _FEWEST_PLACES, _MOST_PLACES = 1000, 10_000  # of the targets' roadmap
 
 
@@ -37,6 +40,10 @@ class _Tables(NamedTuple):
     gain: float
     """A herder's speed over the distance to its aim, below its top speed."""
     steps_a_round: int
+    workers: int
+    """The number of herders, from the first on, that choose posts. The others wait."""
+    lair: Array
+    """Where those wait."""
     turns: int
     """The number of herders that choose in a round."""
     pace: float
@@ -69,6 +76,8 @@ class ChasePolicy(Policy):
             of the push.
         avoid: Ground that the targets' paths go round where they can.
         radius: The distance that herders must keep from walls, as robots do.
+        workers: The most herders that work. Any others wait where the floor is farthest from the
+            goal. By default, all work.
 
     Attributes:
         max_speed: The speed that no herder is asked to exceed.
@@ -93,15 +102,20 @@ class ChasePolicy(Policy):
         max_speed: float | None = None,
         avoid: Region | None = None,
         radius: float = 0.0,
+        workers: int | None = None,
     ) -> None:
         box, (peak, length) = grid.box, scales(kernel)
         self.max_speed = speed = float(max_speed or 4 * peak)
+        self._most_workers = workers or math.inf
         self._kernel, self._box, self._peak, self._dt = kernel, box, peak, dt
         spacing = min(length / 2, math.sqrt(box.area / _FEWEST_PLACES))
         spacing = max(spacing, math.sqrt(box.area / _MOST_PLACES), box.longer / 400)
         roads = lay_roadmap(box, spacing)
         herder_roads = lay_roadmap(_standing_room(box.for_herders, radius), 2 * spacing)
-        self._router = GoalRouter(roads, box, region, max(_CLEARANCE * length, 3 * radius), avoid)
+        self._router = GoalRouter(
+            roads, box, region, max(_CLEARANCE * length, 3 * radius), avoid, radius
+        )
+        to_farthest = np.hypot(*(herder_roads.places - self._router.farthest()).T)
         self._tables = _Tables(
             roads,
             self._router.at(0.0)[0],
@@ -111,6 +125,8 @@ class ChasePolicy(Policy):
             speed,
             gain=1 / max(dt, length / speed / 8),
             steps_a_round=max(1, round(_STRIDE * length / speed / dt)),
+            workers=0,
+            lair=herder_roads.places[to_farthest.argmin()],
             turns=0,
             pace=0.0,
             steps=np.zeros(1, np.int64),
@@ -178,20 +194,20 @@ class ChasePolicy(Policy):
         for name in ("steps", "posts", "aims"):
             getattr(self._tables, name)[:] = state[name]
 
-    def _fit_to_team(self, count: int) -> None:
-        tables = self._tables
+    def _fit_to_team(self, herders: int) -> None:
+        tables, count = self._tables, int(min(herders, self._most_workers))
         turns = min(count, max(_FEWEST_TURNS, round(_TURNS_A_STEP * tables.steps_a_round)))
-        # Strays should go no faster than herders can follow, nor need most of the team's push.
-        pace = max(min(_FOLLOW * self.max_speed / self._peak, _SHARE * count), _LEAST_PACE)
-        # A post that is nearer to a target than it goes between two turns would be overtaken.
+        speed = self.max_speed / self._peak
+        pace = max(min(_FOLLOW * speed, _SHARE * count), float(np.clip(speed / 2, *_LEAST_PACE)))
         wait = self._dt * tables.steps_a_round * count / max(turns, 1)
         core = min(_CORE * pace * self._peak * wait, tables.push.range)
         self._tables = tables._replace(
             push=tabulate(self._kernel, self._box.period, core),
+            workers=count,
             turns=turns,
             pace=pace,
-            posts=np.empty((count, 2)),
-            aims=np.empty((count, 2)),
+            posts=np.empty((herders, 2)),
+            aims=np.empty((herders, 2)),
         )
 
 
@@ -218,11 +234,16 @@ def _step(tables: _Tables, herders: Array, targets: Array, time: float) -> Array
 def _choose(tables: _Tables, herders: Array, targets: Array, rounds: int) -> None:
     """One round: the herders whose turn it is choose their posts, and all take aim."""
     roads, cache, push, posts = tables.herder_roads, tables.cache, tables.push, tables.posts
-    count, turns = len(herders), tables.turns
+    count, turns = tables.workers, tables.turns
     needs = survey(tables.roads, tables.paths, targets, push.range, tables.pace)
     if not needs.size:
         return
-    for post in posts:
+    for h in range(count, len(herders)):
+        dx, dy, walk = course(roads, cache, herders[h], tables.lair, push.range)
+        if walk < np.inf:
+            tables.aims[h, 0], tables.aims[h, 1] = herders[h, 0] + dx, herders[h, 1] + dy
+        supply(needs, push, herders[h, 0], herders[h, 1], 1.0)
+    for post in posts[:count]:
         supply(needs, push, post[0], post[1], 1.0)
     for k in range(count):
         turn = rounds * turns + k

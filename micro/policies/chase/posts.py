@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from continuum.numerics.arrays import Array
-from continuum.numerics.compiling import compiled, inlined
+from continuum.numerics.compiling import borrowing, compiled, inlined
 from micro.policies.chase.needs import LACK_X, LACK_Y, WEIGHT, X, Y
 from micro.policies.chase.pushes import Push, benefit
 from micro.policies.chase.roadmap import (
@@ -20,16 +20,15 @@ from micro.policies.chase.roadmap import (
     way,
 )
 from micro.policies.chase.routes import PathCache, paths_to
-from micro.policies.chase.uncounted import uncounted
 
 _NEAR, _BEHIND = 5, 6  # points that a herder tries near its post, and behind targets
 _TRIALS = 2 + _NEAR + _BEHIND
 _NEAR_RANGE, _BEHIND_RANGE = (0.1, 1.1), (0.1, 1.6)
-_PATIENCE = 6.0  # the walk that leaves a post an eighth of its worth
+_PATIENCE = 6.5  # the walk that leaves a post an eighth of its worth
 _LOYALTY = 1.02  # what a herder's present post is worth, against an equal one
 _DETOURS = 0.0, -0.5, 0.5, -1.2, 1.2  # the tangents of the angles by which a herder may swerve
 _SHORTEST_DETOUR, _DETOUR_LEG = 0.7, 1.1
-_CARE = 0.5  # the share of the harm on the way that counts, since a herder can swerve
+_CARE = 0.7  # the share of the harm on the way that counts, since a herder can swerve
 _HURRY = 0.2  # a cost of walking anywhere, as a share of the post's benefit
 
 
@@ -51,7 +50,7 @@ def choose_post(
         benefits[k] = benefit(needs, push, trials[k, 0], trials[k, 1]) * (1.0 if k else _LOYALTY)
         bounds[k] = min(benefits[k], benefits[k] * _discount(norm(dx, dy) / push.range))
     while bounds.max() > most:  # finding a way is costly, and can only lower a point's worth
-        k = bounds.argmax()
+        k = int(bounds.argmax())
         dx, dy, walk = course(roads, cache, here, trials[k], push.range)
         kept, bounds[k] = _discount(walk / push.range), -np.inf
         worth = min(benefits[k], benefits[k] * kept)
@@ -99,7 +98,7 @@ def _trials(
         out[2 + k, 1] = center[1] + radius * math.sin(angle)
     for k in range(_BEHIND):
         a, b = _evenly(turn * _BEHIND + k)
-        g = neediest if k < 2 else min(np.searchsorted(urgency, a * total), needs.shape[1] - 1)
+        g = neediest if k < 2 else min(int(np.searchsorted(urgency, a * total)), needs.shape[1] - 1)
         dx, dy = unit(needs[LACK_X, g], needs[LACK_Y, g])
         back = length * _between(_BEHIND_RANGE, b)
         out[-1 - k, 0], out[-1 - k, 1] = needs[X, g] - back * dx, needs[Y, g] - back * dy
@@ -136,8 +135,7 @@ def course(
     return step * dx, step * dy, cache.lengths[row, first] + roads.spacing
 
 
-@uncounted
-@compiled
+@borrowing
 def swerve(
     roads: Roadmap, needs: Array, push: Push, here: Array, post: Array, dx: float, dy: float
 ) -> tuple[float, float]:

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from continuum.numerics.arrays import Array
-from continuum.numerics.compiling import compiled, inlined
+from continuum.numerics.compiling import borrowing, inlined
 from continuum.physics.kernels import Kernel, scales
 from micro.loops.simd import (
     LANES,
@@ -19,12 +19,11 @@ from micro.loops.simd import (
     where_less,
 )
 from micro.policies.chase.needs import LACK_X, LACK_Y, WALL_X, WALL_Y, WEIGHT, X, Y
-from micro.policies.chase.uncounted import uncounted
 
 _FAINT = 1e-8  # peaks; a push below this counts as none
 _NEAREST, _FARTHEST = 2.0**-26, 2.0**10  # squared distances in the table, in ranges of the push
 _SHIFT = 16  # a float's other bits give its row, so that r² doubles in 128 rows
-_FIRST, _LAST = np.float32([_NEAREST, _FARTHEST]).view(np.int32)
+_FIRST, _LAST = np.array([_NEAREST, _FARTHEST], np.float32).view(np.int32)
 
 
 class Push(NamedTuple):
@@ -39,14 +38,13 @@ class Push(NamedTuple):
 def tabulate(kernel: Kernel, period: Array, core: float = 0.0) -> Push:
     """The push in a box of this period. In the open it fades to 0 within a `core` distance."""
     peak, length = scales(kernel)
-    middles = np.arange(_FIRST, _LAST, 1 << _SHIFT, np.int32) + np.int32(1 << _SHIFT - 1)
+    middles = np.arange(_FIRST + 2 ** (_SHIFT - 1), _LAST, 2**_SHIFT).astype(np.int32)
     distances = length * np.sqrt(middles.view(np.float32), dtype=float)[:, None]
     pushes = kernel.push(distances) / peak
     table = np.where(abs(pushes) < _FAINT, 0, pushes) / np.maximum(distances, [core, 0])
     return Push(np.r_[table, [[0, 0]]].astype(np.float32), length, tuple(period.tolist()))
 
 
-@uncounted
 @inlined
 def _push_on(needs: Array, g: int, push: Push, x: float, y: float) -> tuple[Any, Any]:
     """The velocities that a herder at a point gives a vector of groups, less any into a wall."""
@@ -64,8 +62,7 @@ def _push_on(needs: Array, g: int, push: Push, x: float, y: float) -> tuple[Any,
     return factor * (dx - into * wall_x), factor * (dy - into * wall_y)
 
 
-@uncounted
-@compiled
+@borrowing
 def supply(needs: Array, push: Push, x: float, y: float, herders: float) -> None:
     """Take from the needs the push of so many herders at a point."""
     width = needs.shape[1]
@@ -75,8 +72,7 @@ def supply(needs: Array, push: Push, x: float, y: float, herders: float) -> None
         store(needs, LACK_Y * width + g, load(needs, LACK_Y * width + g) - fy * herders)
 
 
-@uncounted
-@compiled
+@borrowing
 def benefit(needs: Array, push: Push, x: float, y: float) -> float:
     """By how much one more herder, at a point, would lower Σ w |u − v|²/2."""
     width, sums = needs.shape[1], repeat(np.float32(0))

@@ -16,9 +16,8 @@ from continuum.domain.box import Box
 from continuum.domain.grid import Grid
 from continuum.domain.walls import cells_touched, first_hit
 from continuum.numerics.arrays import Array
-from continuum.numerics.compiling import compiled, inlined
+from continuum.numerics.compiling import borrowing, inlined
 from continuum.numerics.periodic import nearest_image
-from micro.policies.chase.uncounted import uncounted
 
 _LONGEST_LINK = 2.3  # spacings: far enough for a knight's move, which gives 16 directions
 _INSET = 1 / 16  # spacings from a wall to the places along it
@@ -107,16 +106,14 @@ def unit(x: float, y: float) -> tuple[float, float]:
     return scale * x, scale * y
 
 
-@uncounted
-@inlined
+@borrowing
 def is_clear(roads: Roadmap, x: float, y: float, dx: float, dy: float) -> bool:
     """Whether a step meets no wall, unless at its very end."""
     room = roads.room[_bin(roads, x, y)] + roads.room[_bin(roads, x + dx, y + dy)]
     return dx * dx + dy * dy < room * room or first_hit(roads.walls, x, y, dx, dy)[0] > 0.999
 
 
-@uncounted
-@inlined
+@borrowing
 def _bin(roads: Roadmap, x: float, y: float) -> tuple[int, int]:
     nx, ny, _ = roads.nearby.shape
     x, y = way(roads.period, 0.0, 0.0, x, y)
@@ -124,8 +121,7 @@ def _bin(roads: Roadmap, x: float, y: float) -> tuple[int, int]:
     return min(max(column, 0), nx - 1), min(max(row, 0), ny - 1)
 
 
-@uncounted
-@inlined
+@borrowing
 def locate(roads: Roadmap, x: float, y: float) -> int:
     """A place that is near to a point, and in sight of it if any is."""
     column, row = _bin(roads, x, y)
@@ -134,8 +130,7 @@ def locate(roads: Roadmap, x: float, y: float) -> int:
     return _locate_by_a_wall(roads, x, y, column, row)
 
 
-@uncounted
-@compiled
+@borrowing
 def _locate_by_a_wall(roads: Roadmap, x: float, y: float, column: int, row: int) -> int:
     for rank in range(roads.nearby.shape[2]):
         place = roads.nearby[column, row, rank]
@@ -150,8 +145,7 @@ def _locate_by_a_wall(roads: Roadmap, x: float, y: float, column: int, row: int)
     return found
 
 
-@uncounted
-@compiled
+@borrowing
 def entry(roads: Roadmap, lengths: Array, x: float, y: float) -> int:
     """The place in sight through which a point's path is shortest, given each place's `lengths`."""
     near = found = locate(roads, x, y)
@@ -165,8 +159,7 @@ def entry(roads: Roadmap, lengths: Array, x: float, y: float) -> int:
     return found
 
 
-@uncounted
-@compiled
+@borrowing
 def settle(roads: Roadmap, x: float, y: float) -> tuple[float, float]:
     """A point of the floor that is as near as may be to any point."""
     column, row = _bin(roads, x, y)
@@ -186,8 +179,7 @@ def settle(roads: Roadmap, x: float, y: float) -> tuple[float, float]:
     return at_x, at_y
 
 
-@uncounted
-@compiled
+@borrowing
 def look_ahead(
     roads: Roadmap, following: Array, place: int, x: float, y: float, distance: float
 ) -> tuple[float, float]:

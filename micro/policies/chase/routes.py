@@ -10,11 +10,11 @@ from scipy.sparse.csgraph import dijkstra
 from continuum.domain.box import Box
 from continuum.domain.moving_regions import Moving, distance_in_time
 from continuum.domain.regions import Region
+from continuum.domain.shortest_paths import tolls_at
 from continuum.numerics.arrays import Array
 from continuum.numerics.compiling import compiled
 from micro.policies.chase.roadmap import Roadmap
 
-_WALL_TOLL, _AVOID_TOLL = 3.0, 30.0  # what a length costs there, beyond itself
 _KEPT = 2**22  # places, in all the herders' paths that are remembered
 
 
@@ -31,24 +31,33 @@ class GoalPaths(NamedTuple):
     walls: Array
     """Rows (x, y, gap): the direction away from the walls that are near, and their distance."""
     clearance: float
+    radius: float
+    """The distance that herders must keep from walls."""
 
 
 class GoalRouter:
     """Finds paths that keep a `clearance` from walls and from ground to `avoid`, if they can."""
 
     def __init__(
-        self, roads: Roadmap, box: Box, region: Region, clearance: float, avoid: Region | None
+        self,
+        roads: Roadmap,
+        box: Box,
+        region: Region,
+        clearance: float,
+        avoid: Region | None,
+        radius: float = 0.0,
     ) -> None:
         self._roads, self._box, self._distance = roads, box, distance_in_time(region, box)
         self._walls, self._clearance = _near_walls(box, roads.places, clearance), clearance
-        gaps, tolls = self._walls[:, 2], np.zeros(len(roads.places))
+        gaps, avoided = self._walls[:, 2], np.zeros(len(roads.places))
         if avoid is not None:
             outside = avoid.signed_distance(box)(roads.places)[0]
-            gaps, tolls = np.minimum(gaps, outside / 2), _AVOID_TOLL * (outside < 0)
-        tolls += _WALL_TOLL * (1 - gaps / clearance).clip(0, 1) ** 2
+            gaps, avoided = np.minimum(gaps, outside / 2), outside < 0
+        tolls = tolls_at(gaps, clearance, avoided)
         mean_tolls = (np.repeat(tolls, np.diff(roads.starts)) + tolls[roads.ends]) / 2
         links = roads.lengths * (1 + mean_tolls), roads.ends, roads.starts
         self._graph = sparse.csr_array(links, (len(tolls),) * 2)
+        self._radius = radius
         self._changes = _times_of_change(region, roads.spacing / 4)
         self._latest: tuple[float, GoalPaths] | None = None
 
@@ -58,6 +67,12 @@ class GoalRouter:
         if self._latest is None or self._latest[0] != until:
             self._latest = until, self._paths(min(until, self._changes[-2]))
         return self._latest[1], until
+
+    def farthest(self) -> Array:
+        """The place that is farthest from where the goal ends, by path and straight line."""
+        end, places = float(self._changes[-2]), self._roads.places
+        both = self._paths(end).costs + self._distance(places, end)[0]
+        return places[np.nan_to_num(both, posinf=-np.inf).argmax()]
 
     def _paths(self, time: float) -> GoalPaths:
         places, spacing = self._roads.places, self._roads.spacing
@@ -72,7 +87,7 @@ class GoalRouter:
         depth = max(-float(straight.min()), 0) + spacing / 4
         cores = places - outward * (straight + depth)[:, None]
         aims = np.where(following[:, None] < 0, cores, places[following.clip(0)])
-        return GoalPaths(costs, following, aims, depth, self._walls, self._clearance)
+        return GoalPaths(costs, following, aims, depth, self._walls, self._clearance, self._radius)
 
 
 def _near_walls(box: Box, places: Array, within: float) -> Array:

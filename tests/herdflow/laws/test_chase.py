@@ -1,3 +1,4 @@
+import warnings
 from pathlib import Path
 
 import numpy as np
@@ -8,6 +9,7 @@ from pytest import approx
 import herdflow
 from herdflow.plan.simulation import simulation_of
 from herdflow.planner.planning import make_plan
+from herdflow.problem.problem import problem_of
 
 pytestmark = pytest.mark.filterwarnings(
     "error::herdflow.HerdflowWarning", "ignore:only .* was held"
@@ -106,6 +108,83 @@ def test_a_target_that_is_sealed_off_does_not_hold_a_dog():
     with pytest.warns(herdflow.HerdflowWarning, match="1 of 2 targets"):
         result = herdflow.run(in_the_open(changes | {"targets.start": [[-4.5, -2.5], [0, 2]]}))
     assert result.containment[-1] == 50
+
+
+def held(result):
+    return float(result.containment[-len(result.time) // 5 :].mean())
+
+
+def test_neither_cells_nor_saved_frames_change_a_run():
+    short = {"run.duration": 20}
+    one, other = (
+        herdflow.run(herdflow.load(yard(), short | changes)).herder_position[-1].values
+        for changes in ({"run.cells": 24}, {"run.cells": 48, "run.save_every": 0.37})
+    )
+    assert (one == other).all()
+
+
+def test_targets_are_fetched_out_of_every_corner():
+    corners = [[x * 5.99, y * 3.99] for x in (-1, 1) for y in (-1, 1)] * 3
+    changes = {"targets.start": corners, "targets.count": None, "herders.count": 1}
+    assert herdflow.run(in_the_open(changes | {"run.duration": 400})).containment[-1] == 100
+
+
+def test_those_that_are_in_are_heeded_in_a_pen_that_the_goal_fills():
+    pen = shapely.LineString([(2.6, -4.1), (2.6, -0.6), (4.6, -0.6)])
+    changes = {"domain.obstacles": pen, "goal": {"center": [4.3, -2.3], "radius": 1.4}}
+    assert held(herdflow.run(herdflow.load(yard(), changes | {"run.duration": 400}))) >= 90
+
+
+def test_a_large_team_holds_as_many_and_those_not_needed_keep_away():
+    few, many = (herdflow.run(herdflow.load(yard(), {"herders.count": n})) for n in (3, 30))
+    assert held(many) >= held(few) - 1 >= 95
+    distances = np.linalg.norm(many.herder_position[-8:] - np.array([3.5, -1.5]), axis=-1)
+    assert np.median(distances) > 2 * 1.5
+
+
+@pytest.mark.xfail(reason="a far stray outweighs a small herd, of which about 80% stay in")
+def test_a_stray_that_cannot_be_freed_does_not_draw_the_team_from_the_herd():
+    cage = shapely.box(-5.5, -3.5, -3.5, -1.5).boundary - shapely.box(-3.6, -2.5, -3.4, -2.499)
+    start = [[-5, -3], *np.random.default_rng(0).uniform((0, -3), (5, 3), (29, 2)).tolist()]
+    changes = {"domain.obstacles": cage, "targets.start": start, "targets.count": None}
+    with warnings.catch_warnings(action="ignore"):  # of the gate
+        assert held(herdflow.run(in_the_open(changes))) >= 90
+
+
+@pytest.mark.parametrize("seed", range(2))
+def test_one_dog_pens_a_flock_that_overshoots(seed):
+    fences = ["LINESTRING (20 -26, 20 2)", "LINESTRING (20 7, 20 26)"]
+    sheep = {"count": 14, "diffusion": 0.25, "relaxation_time": 2.7}
+    scenario = {
+        "domain": {"size": [80, 50], "obstacles": fences},
+        "targets": sheep | {"area": {"center": [-20, -10], "radius": 3}},
+        "flock": {"length": [0.77, 12], "strength": [0.67, -0.175]},
+        "herders": {"count": 1, "max_speed": 5},
+        "kernel": {"length": 5.7, "strength": 1.67, "scaling": "per-agent"},
+        "goal": {"center": [31, -10], "radius": 6},
+        "control": {"law": "chase"},
+        "run": {"duration": 300, "dt": 0.1, "save_every": 5, "seed": seed},
+    }
+    assert held(herdflow.run(scenario)) >= 90
+
+
+@pytest.mark.parametrize("law", ["chase", "continuification"])
+def test_herders_that_start_at_one_point_part(law):
+    dock = {"herders.start": [[-5, -3]] * 12, "herders.count": None, "run.duration": 10}
+    with warnings.catch_warnings(action="ignore"):  # of so short a run
+        result = herdflow.run(in_the_open(dock | {"control.law": law}))
+    assert (result.herder_position[0].values.std(0) < 0.05).all()
+    assert (result.herder_position[-1].values.std(0) > 0.5).all()
+
+
+def test_finer_cells_are_not_refused_for_nooks_that_coarser_ones_overlook():
+    """Many closets are each narrower than half an automatic cell, behind a slit."""
+    closets = [shapely.box(x, 4, x + 0.08, 7.9) for x in np.arange(0.5, 8, 0.5)]
+    slits = [shapely.box(x, 3, x + 0.01, 5) for x in np.arange(0.5, 8, 0.5)]
+    floor = shapely.union_all([shapely.box(0, 0, 12, 3.9), *closets, *slits])
+    scenario = {"domain.map": floor, "goal": {"center": [9, 2], "radius": 1.5}}
+    for cells in ("auto", 128):
+        assert problem_of(herdflow.load(scenario, {"run.cells": cells})).grid.shape[0] >= 64
 
 
 ROBOTS = {
