@@ -1,6 +1,6 @@
 """Herding to a deadline: python -m benchmarks.deadlines [PART…] [FILE.toml…].
 
-The parts are `cases`, `again`, `search` and `cost`. Each scenario file is a further floor for `search`.
+The parts are `cases`, `again`, `search` and `cost`. A scenario file is one more floor to search.
 """
 
 import itertools

@@ -46,7 +46,10 @@ if __name__ == "__main__":
     table(
         f"Slopes from 1,000 to 16,000 agents, over {SEEDS} seeds",
         ["law", *PLACES],
-        ([law.__name__, *(slope(law, p) for p in PLACES.values())] for law in (Spreading, Sweeping)),
+        (
+            [law.__name__, *(slope(law, p) for p in PLACES.values())]
+            for law in (Spreading, Sweeping)
+        ),
     )
     rows = ([f"{radius or 'no limit'}", held(radius)] for radius in (None, 2, 1, 0.5))
     table("`optimal`, over the last tenth of one run", ["R", "containment"], rows)

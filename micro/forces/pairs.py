@@ -111,10 +111,10 @@ def add_near(
         locate(layout, batch, cells, places)
         # Knowing the runs beforehand makes a mispredicted end of the inner loop cheap.
         for k in range(len(batch)):
-            at, end = run_about(layout, starts, cells[0, k], cells[1, k])
-            if end - at > most:
-                skipped[begin + k], end = end - at, at
-            cells[0, k], cells[1, k] = at, end
+            first, last = run_about(layout, starts, cells[0, k], cells[1, k])
+            if last - first > most:
+                skipped[begin + k], last = last - first, first
+            cells[0, k], cells[1, k] = first, last
         for k in range(len(batch)):
             at, end, x, y = np.int64(cells[0, k]), cells[1, k], places[0, k], places[1, k]
             fx = fy = single(repeat(0.0))

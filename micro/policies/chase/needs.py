@@ -36,7 +36,8 @@ def survey(roads: Roadmap, paths: GoalPaths, targets: Array, length: float, pace
     needs, places = _group(roads, paths, targets)
     walks, ahead = np.empty(len(places)), max(_AHEAD * length, 2 * roads.spacing)
     for g, place in enumerate(places):
-        dx, dy = np.float64(needs[LACK_X, g]), np.float64(needs[LACK_Y, g])
+        dx: float = np.float64(needs[LACK_X, g])
+        dy: float = np.float64(needs[LACK_Y, g])
         walks[g] = norm(dx, dy) - paths.depth
         if paths.following[place] >= 0:
             walks[g], x, y = paths.costs[place], np.float64(needs[X, g]), np.float64(needs[Y, g])

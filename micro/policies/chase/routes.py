@@ -49,7 +49,7 @@ class GoalRouter:
     ) -> None:
         self._roads, self._box, self._distance = roads, box, distance_in_time(region, box)
         self._walls, self._clearance = _near_walls(box, roads.places, clearance), clearance
-        gaps, avoided = self._walls[:, 2], np.zeros(len(roads.places))
+        gaps, avoided = self._walls[:, 2], np.zeros(len(roads.places), bool)
         if avoid is not None:
             outside = avoid.signed_distance(box)(roads.places)[0]
             gaps, avoided = np.minimum(gaps, outside / 2), outside < 0
