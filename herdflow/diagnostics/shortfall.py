@@ -82,7 +82,7 @@ class _Case:
         if plan.law.follows_design and "herders" not in plan.level.densities:
             team, steady = plan.team_containment or 100, plan.steady_containment or 0
             if plan.design.phases or team < steady - FAR_SHORT:
-                cause = f"targets slip between {plan.herders} separate herders, unlike a density"
+                cause = "targets slip between the separate herders, who are too few to act as a density"
                 yield cause, self._try("more and weaker herders")
         if self._strays.share_near_goal(self._range) > 0.6:
             cause = (

@@ -143,8 +143,10 @@ def write_experiment(
         "kernel_sign": np.sign(design.kernel.symbol(grid)),
         **_tabulate(model.kernel, box),
     }
-    arrays |= _resampling("onto_mesh", grid, policy.mesh)
-    arrays |= _resampling("onto_grid", mesh_for(box, law.bandwidth), grid)
+    coarse = mesh_for(box, law.bandwidth)
+    arrays |= _resampling("grid_to_mesh", grid, policy.mesh)
+    arrays |= _resampling("coarse_to_mesh", coarse, policy.mesh)
+    arrays |= _resampling("coarse_to_grid", coarse, grid)
     for name in _SOURCES:
         (folder / name).write_bytes(
             (files("herdflow.robotarium") / "experiment" / name).read_bytes()

@@ -55,10 +55,11 @@ class Mesh:
         np.add.at(weights, (np.arange(len(points))[:, None], nodes % cells), values)
         return weights
 
-    def spectrum(self, points: np.ndarray, mass: float) -> np.ndarray:
-        """The spectrum of points that share a mass."""
+    def density(self, points: np.ndarray, mass: float) -> np.ndarray:
+        """That of points which share a mass."""
         counts = self.weights(points, 0).T @ self.weights(points, 1)
-        return np.fft.rfft2(counts) * self.sharpening * mass / (len(points) * self._spacing.prod())
+        sharp = np.fft.irfft2(np.fft.rfft2(counts) * self.sharpening, self.shape)
+        return sharp * mass / (len(points) * self._spacing.prod())
 
     def gaussian(self, bandwidth: float) -> np.ndarray:
         return np.exp(-0.5 * bandwidth**2 * self.q_squared)
@@ -77,11 +78,10 @@ class Controller:
         self._control, self._mass = settings["control"], settings["herder_mass"]
         self._herders = design["desired_herder_density"]
         self._targets = design["desired_target_density"]
-        self._onto_mesh = design["onto_mesh_x"], design["onto_mesh_y"]
-        self._onto_grid = design["onto_grid_x"], design["onto_grid_y"]
-        grid = Mesh(settings["box"], self._herders.shape)
-        self._target_mesh = Mesh(settings["box"], tuple(m.shape[1] for m in self._onto_grid))
-        self._mesh = mesh = Mesh(settings["box"], tuple(map(len, self._onto_mesh)))
+        self._design, grid = design, Mesh(settings["box"], self._herders.shape)
+        ways = design["coarse_to_mesh_x"], design["coarse_to_mesh_y"]
+        self._coarse = Mesh(settings["box"], tuple(way.shape[1] for way in ways))
+        self._mesh = mesh = Mesh(settings["box"], tuple(map(len, ways)))
 
         bandwidth, feedback = self._control["bandwidth"], self._control["feedback"]
         self._gaussian = mesh.gaussian(bandwidth)
@@ -112,7 +112,8 @@ class Controller:
         mesh, reference = self._mesh, self._standing
         if self._control["feedback"]:
             reference = self._spectrum(self._reference(targets))
-        estimate = self._gaussian * mesh.spectrum(poses, self._mass)
+        herders = self._resampled("coarse_to_mesh", self._coarse.density(poses, self._mass))
+        estimate = self._gaussian * np.fft.rfft2(herders)
         spectra = np.stack([estimate, self._poisson * (reference - estimate)])
         density, potential = np.fft.irfft2(spectra * mesh.sharpening, mesh.shape)
         x, dx, y, dy = (mesh.weights(poses, axis, order) for axis in (0, 1) for order in (0, 1))
@@ -122,15 +123,18 @@ class Controller:
             velocities *= limit / np.maximum(np.hypot(*velocities.T), limit)[:, None]
         return velocities
 
+    def _resampled(self, way: str, field: np.ndarray) -> np.ndarray:
+        """Agents are spread on a coarse mesh, the design has a grid, and the law a mesh."""
+        return self._design[f"{way}_x"] @ field @ self._design[f"{way}_y"].T
+
     def _spectrum(self, reference: np.ndarray) -> np.ndarray:
-        spectrum = np.fft.rfft2(self._onto_mesh[0] @ reference @ self._onto_mesh[1].T)
+        spectrum = np.fft.rfft2(self._resampled("grid_to_mesh", reference))
         return spectrum * self._gaussian if self._control["compensate"] else spectrum
 
     def _reference(self, targets: np.ndarray) -> np.ndarray:
         """The desired herder density, moved toward where targets are in excess."""
-        mesh = self._target_mesh
-        density = np.fft.irfft2(mesh.spectrum(targets, 1 - self._mass), mesh.shape)
-        excess = np.fft.rfft2(self._onto_grid[0] @ density @ self._onto_grid[1].T - self._targets)
+        density = self._resampled("coarse_to_grid", self._coarse.density(targets, 1 - self._mass))
+        excess = np.fft.rfft2(density - self._targets)
         moved = self._herders + np.fft.irfft2(excess * self._correction, self._herders.shape)
         # The nearest density that is nowhere negative, and of the same mass.
         highest = np.sort(moved, axis=None)[::-1]
