@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -22,37 +23,66 @@ class Shortfall(NamedTuple):
     """Where targets were left, and where herders were stuck."""
 
 
+class _Expectation(NamedTuple):
+    percent: float
+    enough: float
+    """Under this a run falls short of it."""
+    words: str
+
+
 def diagnose(plan: Plan, trace: Trace) -> Shortfall | None:
-    """None, unless the run ends well under its goal or its prediction."""
-    missed = [(percent, words) for percent, words in _expected(plan) if trace.held < percent]
+    """None, unless the run ends well under its goal or its prediction, or is late."""
+    missed = next((each for each in _expected(plan) if trace.held < each.enough), None)
     if not missed:
-        return None
-    case = _Case(plan, trace, missed[0][0])
+        return _lateness(plan, trace)
+    case = _Case(plan, trace, missed)
     cause, cure = next(case.causes())
     where = "".join(f"; {case.describe(place)}" for place in case.places[:2])
-    sentence = f"only {trace.held:.1f}% was held, against {missed[0][1]}: {cause}{where}; {cure}"
+    sentence = f"only {trace.held:.1f}% was held, against {missed.words}: {cause}{where}; {cure}"
     return Shortfall(sentence, case.places)
 
 
-def _expected(plan: Plan) -> Iterator[tuple[float, str]]:
-    """Percentages under which a run falls short, each with what it then misses."""
+def _expected(plan: Plan) -> Iterator[_Expectation]:
     problem, asked = plan.problem, plan.scenario.goal.containment
     aims_at_density = plan.law.follows_design and method_for(problem).aims_at_density
     if asked or (plan.law.steers and not aims_at_density):
         goal = problem.wanted_containment
-        yield goal - np.clip(0.7 * (100 - goal), 3, _WELL_UNDER), f"a goal of {goal:g}%"
+        enough = goal - np.clip(0.7 * (100 - goal), 3, _WELL_UNDER)
+        yield _Expectation(goal, enough, f"a goal of {goal:g}%")
     phases = plan.design.phases
     predicted = phases.expected if phases else plan.steady_containment
     if predicted and plan.law.follows_design:
         count = math.inf if "targets" in plan.level.densities else plan.targets
         chance = math.sqrt(max(predicted * (100 - predicted), 0) / count)
         words = f"the {'planned' if phases else 'predicted'} {predicted:.1f}%"
-        yield predicted - _WELL_UNDER - 2 * chance, words
+        yield _Expectation(predicted, predicted - _WELL_UNDER - 2 * chance, words)
+
+
+def _lateness(plan: Plan, trace: Trace) -> Shortfall | None:
+    """A run that goes on long after its deadline may end well, and still have missed that."""
+    deadline, aim = plan.scenario.goal.deadline, next(_expected(plan), None)
+    if not (deadline and aim) or deadline > 0.8 * trace.time[-1]:
+        return None
+    if (then := trace.at(deadline)) >= aim.enough:
+        return None
+    return Shortfall(
+        f"only {then:.1f}% were in at the deadline, against {aim.words}, though {trace.held:.1f}% "
+        f"was held in the end; {_advice(plan, 'a later deadline, or more or faster herders')}",
+        [],
+    )
+
+
+def _advice(plan: Plan, other: str = "") -> str:
+    """On a ring, or once rehearsals have picked the law, only team or task can change."""
+    if plan.choice or plan.box.dimensions == 1:
+        return f"try {other or 'more or faster herders, or more time'}"
+    return 'try control.law = "auto"' + f", or {other}" * bool(other)
 
 
 class _Case:
-    def __init__(self, plan: Plan, trace: Trace, enough: float) -> None:
-        self._plan, self._trace, self._enough = plan, trace, enough
+    def __init__(self, plan: Plan, trace: Trace, missed: _Expectation) -> None:
+        self._plan, self._trace, self._missed = plan, trace, missed
+        self._try = partial(_advice, plan)
         self._time, self._curve = trace.time, np.array(trace.containment)
         self._range = min(scales(plan.design.kernel).range, plan.box.longer / 10)
         self._strays = Strays(plan, trace.frames[len(self._time) - 1])
@@ -75,14 +105,18 @@ class _Case:
         if not plan.law.steers:
             yield "the herders stand still", self._try()
         yield from self._of_a_lost_hold()
+        if self._curve[-1] >= self._missed.percent and self._gain() > 10:
+            cause = f"the targets came in late, and only by the end were {self._curve[-1]:.0f}% in"
+            yield cause, "try a run.duration that goes on past goal.deadline"
         yield from self._of_stuck_herders()
         if plan.steady_containment is not None:
             yield from self._of_the_design()
         yield from self._of_a_rising_curve()
         if plan.law.follows_design and "herders" not in plan.level.densities:
             team, steady = plan.team_containment or 100, plan.steady_containment or 0
-            if plan.design.phases or team < steady - FAR_SHORT:
-                cause = "targets slip between the separate herders, who are too few to act as a density"
+            gap = (plan.box.area / plan.herders) ** (1 / plan.box.dimensions)
+            if (plan.design.phases and gap > self._range / 4) or team < steady - FAR_SHORT:
+                cause = "targets slip between the herders, who are too few to act as a density"
                 yield cause, self._try("more and weaker herders")
         if self._strays.share_near_goal(self._range) > 0.6:
             cause = (
@@ -95,12 +129,6 @@ class _Case:
             "the rest are scattered, and stray as fast as they are fetched",
             self._try("more herders"),
         )
-
-    def _try(self, other: str = "") -> str:
-        """On a ring, or once rehearsals have picked the law, only team or task can change."""
-        if self._plan.choice or self._plan.box.dimensions == 1:
-            return f"try {other or 'more or faster herders, or more time'}"
-        return 'try control.law = "auto"' + f", or {other}" * bool(other)
 
     def _of_a_lost_hold(self) -> Iterator[tuple[str, str]]:
         curve, held = self._curve, self._trace.held
@@ -160,7 +188,7 @@ class _Case:
                 "the herders are too slow for the design, and spend much of the run at top speed"
             )
             yield cause, self._try("faster herders")
-        if expected < self._enough and self._trace.held > expected - 3 * FAR_SHORT:
+        if expected < self._missed.enough and self._trace.held > expected - 3 * FAR_SHORT:
             more = "more herders or a later goal.deadline" if phases else "more herders"
             yield f"the design itself expects only {expected:.0f}%", self._try(more)
         if unknown := self._unknown_to_the_law():
@@ -178,18 +206,27 @@ class _Case:
         before = np.interp(np.linspace(0.6, 0.7, 9) * time[-1], time, curve).mean()
         return float(self._trace.held - before)
 
+    def _has_levelled_off(self) -> bool:
+        """Whether a steep gain has ended in the last tenth. Noise would hide that of a slow one."""
+        early, late = np.interp(np.array([0.9, 1]) * self._time[-1], self._time, self._curve)
+        return self._gain() > 10 and late - early < self._gain() / 12
+
     def _of_a_rising_curve(self) -> Iterator[tuple[str, str]]:
         """A plan's curve rises until its deadline, however well the plan works."""
         plan, end, gain = self._plan, self._time[-1], self._gain()
         if plan.design.phases and plan.problem.deadline > 0.6 * end:
             return
-        if gain > max(1.5, 0.1 * (self._enough - self._trace.held)):
-            needed = end * (1 + 0.3 * (self._enough - self._trace.held) / gain)
-            slow = ", with the herders at top speed" * (self._share_at_top_speed() > 0.6)
-            cause = (
-                f"the curve is still rising{slow}, and at this pace needs until t = {needed:.3g}"
+        lack, is_slow = self._missed.percent - self._trace.held, self._share_at_top_speed() > 0.6
+        cure = self._try("more time" + ", or more or faster herders" * plan.law.roams)
+        if gain > max(1.5, 0.1 * lack) and not self._has_levelled_off():
+            needed = float(f"{end * (1 + 0.3 * lack / gain):.3g}")
+            slow = ", with the herders at top speed" * is_slow
+            yield (
+                f"the curve is still rising{slow}, and at this pace needs until t = {needed:g}",
+                cure,
             )
-            yield cause, self._try("more time" + ", or more or faster herders" * plan.law.roams)
+        if is_slow and plan.law.plans:
+            yield "the herders are too slow to fetch the rest, though at top speed", cure
         if plan.law.follows_design and not plan.design.phases:
             team, steady = plan.team_containment or 100, plan.steady_containment or 0
             if team > steady - FAR_SHORT and not self._strays.share_near_goal(self._range) > 0.6:

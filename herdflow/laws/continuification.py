@@ -1,4 +1,4 @@
-"""The paper's law: herders flow into the density of a design."""
+"""The keys of the paper's law, whose mathematics is in `continuum.physics.control_law`."""
 
 from __future__ import annotations
 

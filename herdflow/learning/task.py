@@ -41,6 +41,10 @@ class EnvironmentPlan:
                 f'run.level = "{scenario.run.level}" has densities, and an environment needs '
                 'single herders and targets; give "agents" or "robots"'
             )
+        if scenario.given.get("goal.deadline") == "auto":
+            raise scenario.refuse(
+                'an episode ends at goal.deadline, so give a time for "auto"; `design` finds one'
+            )
         plan = make_plan(scenario, own._replace(policy=StandStill()), designs=False)
         speed = plan.problem.top_speed or default_top_speed(plan)
         with collected():  # these warnings have been given

@@ -1,6 +1,7 @@
 """How many herders there are, and their design."""
 
 import math
+from dataclasses import replace
 from functools import cache
 
 import numpy as np
@@ -9,6 +10,7 @@ from continuum import Design
 from continuum.designs.sizing import OutOfReach, fewest_herders
 from herdflow.designs import method_for
 from herdflow.plan.plan import FAR_SHORT, Plan
+from herdflow.plan.resting import resting_team
 from herdflow.problem.problem import Problem
 from herdflow.runtime.errors import warn
 from herdflow.runtime.progress import Report
@@ -87,7 +89,7 @@ def _as_a_team(problem: Problem, count: int, design: Design, percent: float) -> 
         if herders not in designs:
             designs[herders] = method_for(problem).strongest(problem, herders)
         plan = Plan(problem, designs[herders], herders, problem.scenario.targets.count, seed=0)
-        found = plan.team_containment
+        found = replace(plan, team=resting_team(plan)).team_containment
         return problem.containment(designs[herders].steady_density) if found is None else found
 
     if held(count) >= min(percent, problem.containment(design.steady_density) - FAR_SHORT):

@@ -4,7 +4,6 @@ Each is rehearsed with targets as assumed, and with targets that drift and yield
 law which leans on its model loses to one which does as well without.
 """
 
-import math
 import statistics
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
@@ -53,8 +52,8 @@ def pick_law(
     for name, settings in _candidates(
         problem, keys.get("herders.count", problem.scenario.herders.count)
     ):
-        best = max((entry.score for entry in entries), default=-math.inf)
-        if best >= max(_GOOD_ENOUGH, problem.wanted_containment):
+        best = max(entries, key=lambda entry: entry.score, default=None)
+        if best and best.score >= max(_GOOD_ENOUGH, problem.wanted_containment):
             break
         try:
             entry = _Entry(name, settings, draft(problem, own, keys | settings, next(reports)))
@@ -72,16 +71,18 @@ def pick_law(
     return replace(winner.plan, choice=choice), winner.keys
 
 
-def _rehearse(entry: _Entry, best: float, reports: Iterator[Report]) -> None:
+def _rehearse(entry: _Entry, best: _Entry | None, reports: Iterator[Report]) -> None:
     """The two models take turns. A law that fails one run in five shows it only in several."""
-    plan = entry.plan
+    plan, is_costly = entry.plan, entry.plan.scenario.control.replan
     models = _wrong_model(plan), plan.kernels.assumed
-    for run in range(_RUNS_OF_A_PLANNER if plan.scenario.control.replan else _RUNS):
+    for run in range(_RUNS_OF_A_PLANNER if is_costly else _RUNS):
         entry.scores.append(_score(plan, rehearse_once(plan, run, next(reports), models[run % 2])))
-        if run and entry.score < best - _HOPELESS:
+        if best and run and entry.score < best.score - _HOPELESS:
             break
-        if run == 0 and plan.scenario.control.replan and abs(entry.score - best) > _HOPELESS / 2:
-            break
+        if best and is_costly and not run:  # the wrong model alone may settle it
+            low, high = sorted([statistics.fmean(best.scores[::2]), best.score])
+            if not low - _HOPELESS / 2 <= entry.score <= high + _HOPELESS / 2:
+                break
 
 
 def _candidates(problem: Problem, herders: int) -> Iterator[tuple[str, dict[str, Any]]]:
@@ -107,12 +108,14 @@ def _candidates(problem: Problem, herders: int) -> Iterator[tuple[str, dict[str,
 def _wrong_model(plan: Plan) -> TargetModel:
     """A weaker push, and a drift away from the goal."""
     model, problem = plan.kernels.assumed, plan.problem
-    away = 0.01 * plan.box.size - problem.disc.center
+    is_central = np.hypot(*problem.disc.center) < 0.01 * plan.box.longer
+    away = plan.box.size if is_central else -np.asarray(problem.disc.center)
     drift = away / np.hypot(*away) * _WRONG_DRIFT * plan.box.longer / problem.deadline
     return replace(model, kernel=stronger(model.kernel, _WRONG_PUSH), drift=tuple(drift.tolist()))
 
 
 def _score(plan: Plan, trace: Trace) -> float:
-    """What is held from the deadline on, or all along a path, less the most that trespassed."""
+    """What is held from the deadline on, or all along a path, less the rise of the trespass."""
     since = 0 if plan.scenario.goal.path else min(plan.problem.deadline, 0.95 * trace.time[-1])
-    return float(np.mean(trace.containment, where=trace.time >= since)) - max(trace.trespass)
+    held = float(np.mean(trace.containment, where=trace.time >= since))
+    return held - (max(trace.trespass) - trace.trespass[0])

@@ -39,6 +39,10 @@ def fewest_herders(problem: Problem, held_by: Held) -> int:
         if count >= _FALLING * best() and tried[count] < tried[best()] - 10:
             break
         count = min(count * (2 if tried[count] > percent / 3 else 4), most)
+    while count not in tried and tried[best()] < percent and count - max(tried) > 1:
+        middle = (max(tried) + count) // 2  # close in on the most that can start
+        suffices(middle)
+        count = count if middle in tried else middle
     if tried[best()] < percent:  # a narrow peak may lie between two strides
         for count in (round(0.7 * best()), min(round(1.4 * best()), most)):
             suffices(count)

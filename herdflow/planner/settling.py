@@ -90,6 +90,8 @@ class _Trials:
                 )
                 self._held[str(keys)] = found.containment
             except SimulationError:
+                if not self._held:  # else this team is too strong for the step, and others may do
+                    raise
                 self._held[str(keys)] = 0.0
             if self._held[str(keys)] >= percent:
                 self._kept = self._kept or self._plans[str(keys)]

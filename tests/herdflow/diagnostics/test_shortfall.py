@@ -41,7 +41,9 @@ def staged(curve, strays, herders=lambda t: [[np.sin(t), k] for k in range(3)], 
     [
         (50 + 0 * TIME, CORNER, ["only 50.0%", "50% are pinned in the corner at (94.10, 53.90)"]),
         (50 + 0 * TIME, MIDDLE, ["50% are left near (98.00, 50.50)", '"auto"']),
-        (TIME / 4, MIDDLE, ["still rising", "needs until t = 34"]),
+        (TIME / 4, MIDDLE, ["still rising", "needs until t = 370"]),
+        (np.interp(TIME, [120, 180], [0, 70]), MIDDLE, ["do not get the rest moving"]),
+        (np.interp(TIME, [150, 200], [0, 92.5]), MIDDLE, ["came in late", "were 92% in"]),
         (60 + 35 * np.sin(TIME / 3), MIDDLE, ["swings between 26% and 94%"]),
         (np.interp(TIME, [0, 80, 120], [0, 95, 30]), MIDDLE, ["95% were in at t = 80", "lost"]),
         (50 + 0 * TIME, [3, 0.8], ["just outside the goal"]),
@@ -63,6 +65,13 @@ def test_what_counts_as_short_follows_the_goal():
     assert staged(79 + 0 * TIME, MIDDLE) is not None
     assert staged(55 + 0 * TIME, MIDDLE, **{"goal.containment": 60}) is None
     assert staged(94 + 0 * TIME, MIDDLE, **{"goal.containment": 99}) is not None
+
+
+def test_a_missed_deadline_is_named_though_the_run_ends_well():
+    curve = np.interp(TIME, [0, 100], [0, 100])
+    late = staged(curve, MIDDLE, **{"goal.deadline": 50})
+    assert "only 50.0% were in at the deadline" in late.sentence
+    assert staged(curve, MIDDLE, **{"goal.deadline": 90}) is None
 
 
 @pytest.mark.parametrize("out", [None, "folder"])

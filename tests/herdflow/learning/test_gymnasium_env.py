@@ -222,6 +222,8 @@ def test_bad_options(small, options, message):
 def test_densities_and_unknown_or_unstable_laws_are_refused(small):
     with pytest.raises(InputError, match='level = "hybrid" has densities'):
         herdflow.env(small({"run.level": "hybrid"}))
+    with pytest.raises(InputError, match='give a time for "auto"'):
+        herdflow.env(small({"goal.deadline": "auto"}))
     env = herdflow.env(small(), steps=10)
     with pytest.raises(InputError, match=r"control\.law"):
         env.baseline("dance")

@@ -5,6 +5,7 @@ import math
 import pytest
 
 import herdflow
+from continuum import SimulationError
 from herdflow.planner.searching import fewest_herders, soonest_deadline
 from herdflow.problem.problem import problem_of
 from herdflow.studies import running
@@ -34,6 +35,31 @@ YARD = {
 )
 def test_more_herders_need_not_be_better(held, count):
     assert fewest_herders(problem_of(herdflow.load("gentle")), held) == count
+
+
+def test_counts_just_under_the_most_that_can_start_are_tried():
+    def held(count):
+        if count > 20:
+            raise herdflow.InputError("no room")
+        return 5 * count
+
+    assert fewest_herders(problem_of(herdflow.load("gentle")), held) == 18
+
+
+def test_a_breakdown_is_not_taken_for_too_few_herders(monkeypatch):
+    def breaks(*args, **options):
+        raise SimulationError(1.0, "a position is not finite")
+
+    monkeypatch.setattr("herdflow.planner.settling.rehearse", breaks)
+    with pytest.raises(SimulationError, match="not finite"):
+        herdflow.design(YARD)
+
+
+@pytest.mark.parametrize("center", [[0, 0], [0.12, 0.08]])
+def test_a_law_is_picked_for_a_goal_in_the_middle(center):
+    keys = {"control.law": "auto", "herders.count": 4, "goal.center": center}
+    scenario = herdflow.load(YARD, keys | {"domain.obstacles": "LINESTRING (-4 -5, -4 0)"})
+    assert "held" in herdflow.design(scenario, rehearsals=0).choice
 
 
 def test_the_soonest_deadline_is_found_to_a_tenth():
