@@ -27,20 +27,29 @@ def _target_noise(design: Design) -> float:
 
 
 def check_herders(
-    design: Design, errors: ErrorSeries, unmet: str | None, rate: float | None, is_exact: bool
+    design: Design,
+    errors: ErrorSeries,
+    unmet: str | None,
+    rate: float | None,
+    is_exact: bool,
+    met: int,
 ) -> Check:
-    """A promised rate is a bound, which the last waves to fade decide. Theorem 1 `is_exact`."""
+    """A promised rate is a bound, which the last waves to fade decide. Theorem 1 `is_exact`.
+
+    An assumption that is `unmet` may have been `met` for so many frames, which can break the bound.
+    """
     time, error = errors.time - errors.time[0], errors.herders
     floor = NOISE * design.grid.norm(design.herder_density)
     clear = error > 10 * floor
     measured = (
         decay_rate(time[clear], error[clear]) if is_exact else _late_rate(time, error, floor, 1)
     )
-    if unmet or rate is None:
-        return Check("not applicable", unmet or "", rate, measured, error, None, floor)
-    low, bound, high = (error[0] * np.exp(-rate * (1 + s) * time) for s in (SLACK, 0, -SLACK))
-    within = (is_exact * low - floor <= error) & (error <= high + floor)
-    return judge("‖eᴴ‖", errors.time, within, rate, measured, error, bound, floor)
+    if rate is not None:
+        low, bound, high = (error[0] * np.exp(-rate * (1 + s) * time) for s in (SLACK, 0, -SLACK))
+        within = (is_exact * low - floor <= error) & (error <= high + floor)
+        if not (unmet and within[:met].all()):
+            return judge("‖eᴴ‖", errors.time, within, rate, measured, error, bound, floor)
+    return Check("not applicable", unmet or "", rate, measured, error, None, floor)
 
 
 def check_kff(design: Design, errors: ErrorSeries, unmet: str | None, in_place: bool) -> Check:

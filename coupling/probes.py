@@ -6,6 +6,7 @@ import numpy as np
 
 from continuum.numerics.arrays import Array
 from continuum.physics.control_law import ControlLaw
+from continuum.physics.design import Design
 from continuum.physics.model import flux_of, reference_of
 
 _NO_CHANGE = 1e-6  # of gain × density
@@ -30,11 +31,24 @@ def rests_at_design(law: ControlLaw, duration: float) -> bool:
     return not any(_moves(law, _rate(law, *state, share * duration)) for share in _SHARES)
 
 
+def _uneven(design: Design, like: Array) -> Array:
+    return design.grid.rescaled(np.random.default_rng(0).random(design.grid.shape), like)
+
+
+def responses(law: ControlLaw, duration: float) -> list[float]:
+    """How fast it moves uneven herders at a few times: enough to tell it from another law."""
+    design = law.design
+    state = (
+        law.project(_uneven(design, design.herder_density)),
+        _uneven(design, design.target_density),
+    )
+    return [law.grid.norm(_rate(law, *state, share * duration)) for share in _SHARES]
+
+
 def ignored_settings(law: ControlLaw, duration: float) -> list[str]:
     """Which of "feedback" and "phases" would change the paper's law here, and leave this one be."""
     design = law.design
-    uneven = np.random.default_rng(0).random(design.grid.shape)
-    state = design.herder_density, design.grid.rescaled(uneven, design.target_density)
+    state = design.herder_density, _uneven(design, design.target_density)
     span = design.phases.deadline if design.phases else 0.0
     times = [*(span * share for share in _SHARES), *(duration * share for share in _SHARES)]
 

@@ -69,6 +69,8 @@ def _why_untested(elapsed: Array, rate: float, bound: Array, floor: float) -> st
     Such a frame comes after the bound has moved by more than the slack, and before it sinks into
     the noise. An error that starts in the noise has only to stay there, which any late frame tests.
     """
+    if rate == 0:
+        return "the promised rate is 0, so the bound promises no decay"
     late = rate * elapsed >= SLACK
     if not late.any():
         return (
@@ -97,6 +99,9 @@ def judge(
     if not within.all():
         k, allowed = within.argmin(), bound if allowed is None else allowed
         reason = f"at t = {time[k]:.4g}, {name} is {error[k]:.4g} and the bound {allowed[k]:.4g}"
+        last = (~within).nonzero()[0][-1]
+        if last > k:
+            reason += f"; at t = {time[last]:.4g}, {error[last]:.4g} and {allowed[last]:.4g}"
         return Check("violated", reason, rate, measured, error, bound, floor)
     if reason := _why_untested(time - time[0], rate, bound, floor):
         return Check("inconclusive", reason, rate, measured, error, bound, floor)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Iterator
+from dataclasses import replace
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -11,6 +12,7 @@ from continuum.numerics.arrays import Array
 from continuum.physics.control_law import ControlLaw, has_own_reference
 from continuum.physics.design import Design
 from continuum.physics.model import TargetModel, reference_of
+from continuum.physics.sensing import SensingLaw
 from continuum.simulation import SimulationError
 from coupling import assumptions
 from coupling.bounds import check_herders, check_kff, check_sharp
@@ -134,6 +136,7 @@ def _verify(
     own = None if law is None or law.is_stock else law
     rows: list[tuple[float, ...]] = []
     by_herders, by_targets, push, strayed = by_equation, by_equation, 0.0, False
+    unlimited = 0  # frames, before a limit first changes a law of the user's
     noise = assumptions.ROUNDING * design.grid.norm(design.herder_density)
     for time, herders, targets in frames:
         reference = design.herder_density
@@ -147,8 +150,9 @@ def _verify(
             push = stray_push(design, herders) if rows[0][1] > noise else 0.0
         if is_first or own:  # under the paper's law, the start decides
             strayed |= design.grid.for_herders.norm(herders - design.herder_density) > noise
-        if own:
-            by_herders = by_herders or assumptions.binding_limit(own, herders, reference, time)
+        if own and not by_herders:
+            by_herders = assumptions.binding_limit(own, herders, reference, time)
+            unlimited += not by_herders
     errors = ErrorSeries(*np.reshape(rows, (-1, 4)).T)
     if len(rows) < 2 or not (np.diff(errors.time) > 0).all():
         raise ValueError("testing a bound takes two frames or more, at increasing times")
@@ -159,9 +163,14 @@ def _verify(
         by_targets = by_targets or by_herders
     rate = assumptions.promised_rate(law) if law and not by_equation else None
     is_exact = not (own or by_equation) and (law is None or rate == law.gain)
+    of_herders = check_herders(design, errors, by_herders, rate, is_exact, unlimited)
+    is_users = own and type(own) is not SensingLaw
+    if is_users and of_herders.verdict == "holds" and errors.herders.max() <= of_herders.floor:
+        reason = "the herders start in their places, so nothing decays; start them elsewhere"
+        of_herders = replace(of_herders, verdict="inconclusive", reason=reason)
     return Verification(
         errors.time,
-        check_herders(design, errors, by_herders, rate, is_exact),
+        of_herders,
         check_kff(design, errors, by_targets, not strayed),
         check_sharp(design, errors, by_targets, push, law.gain if law else 1.0),
     )

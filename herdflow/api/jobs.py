@@ -276,7 +276,7 @@ def resume(
 def _check_marks(job: dict[str, Any], marks: dict[str, Any], path: Path) -> None:
     for name, mark in marks.items():
         if job.get("marks", {}).get(name, mark) != mark:
-            raise InputError(f"{path} was begun with another {name}; pass the same one")
+            raise InputError(f"{path} was begun with another {name}; pass the same one, unchanged")
 
 
 def _finished(path: Path) -> xr.Dataset:

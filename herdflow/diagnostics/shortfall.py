@@ -73,8 +73,8 @@ def _lateness(plan: Plan, trace: Trace) -> Shortfall | None:
 
 
 def _advice(plan: Plan, other: str = "") -> str:
-    """On a ring, or once rehearsals have picked the law, only team or task can change."""
-    if plan.choice or plan.box.dimensions == 1:
+    """On a ring, or once the user or rehearsals have made the law, only team or task can change."""
+    if plan.choice or plan.own.law or plan.box.dimensions == 1:
         return f"try {other or 'more or faster herders, or more time'}"
     return 'try control.law = "auto"' + f", or {other}" * bool(other)
 
@@ -221,10 +221,8 @@ class _Case:
         if gain > max(1.5, 0.1 * lack) and not self._has_levelled_off():
             needed = float(f"{end * (1 + 0.3 * lack / gain):.3g}")
             slow = ", with the herders at top speed" * is_slow
-            yield (
-                f"the curve is still rising{slow}, and at this pace needs until t = {needed:g}",
-                cure,
-            )
+            pace = f"even at this pace needs until t = {needed:g}"
+            yield f"the curve is still rising{slow}, and {pace}", cure
         if is_slow and plan.law.plans:
             yield "the herders are too slow to fetch the rest, though at top speed", cure
         if plan.law.follows_design and not plan.design.phases:

@@ -23,7 +23,7 @@ _CURVES = 3.7, 3.0
 
 
 def verify_figure(result: xr.Dataset) -> Figure:
-    sheet = Sheet(result, "errors under their bounds")
+    sheet = Sheet(result, "errors and their bounds")
     panels = sheet.block([_CURVES] * 3, 3)
     for axes, (name, (title, label, colour)) in zip(panels, _CHECKS.items(), strict=True):
         check = result.sel(check=name)
@@ -55,7 +55,8 @@ def verify_figure(result: xr.Dataset) -> Figure:
 
 def compare_figure(result: xr.Dataset) -> Figure:
     seeds = canvas.counted(result.seed.size, "seed")
-    sheet = Sheet(result, f"agents against the continuum, {seeds}")
+    law = f" under {result.law}" if "law" in result.attrs else ""
+    sheet = Sheet(result, f"agents against the continuum{law}, {seeds}")
     held, errors, herders = sheet.block([_CURVES] * 3, 3)
     gain = result.attrs.get("gain", 0)
     promised = result.attrs.get("promised_rate", gain)
@@ -66,11 +67,15 @@ def compare_figure(result: xr.Dataset) -> Figure:
         error = runs.herder_error.mean("seed")[start]
         rate = f", rate {float(runs.herder_rate):.3g}" if np.isfinite(runs.herder_rate) else ""
         herders.plot(error.time, error, label=label + rate, **look)
-        herders.axhline(float(runs.herder_floor), color=look["color"], ls=":")
+        if (
+            runs.herder_error.isel(time=-1).mean() > 0.95 * runs.herder_floor
+        ):  # else it is still falling
+            herders.axhline(float(runs.herder_floor), color=look["color"], ls=":")
     held.plot(result.time, result.containment_continuum, "k--", label="continuum")
     curves.mark_deadline(held, result)
+    norm = _CHECKS["herders"][1]
     curves.plain(held, title="Containment, mean ± sd", xlabel="time", ylabel=curves.PERCENT)
-    curves.plain(herders, title="Herders' error, and its floor", xlabel="time", yscale="log")
+    curves.plain(herders, title="Herders' error", xlabel="time", ylabel=norm, yscale="log")
     if promised:
         ideal = float(error[0]) * np.exp(-promised * error.time)
         limits = herders.get_ylim()
@@ -117,6 +122,9 @@ def _error_panel(axes: Axes, result: xr.Dataset) -> None:
         curve = error.sel(kind=kind).isel({"time": -1} if several else {"agents": 0})
         style = "o-" if several else "-"
         axes.plot(curve[curve.dims[0]], curve, style, color=colour, label=f"{kind}s")
+        if several:
+            last = result.density_error.sel(kind=kind).isel(time=-1)
+            axes.vlines(result.agents, last.min("seed"), last.max("seed"), color=colour)
     if "slope" in result.attrs:
         last = error.sel(kind="target").isel(time=-1)
         line = result.agents**result.slope
@@ -128,4 +136,5 @@ def _error_panel(axes: Axes, result: xr.Dataset) -> None:
         ticks = counts if len(counts) <= 4 else counts[[0, -1]]
         axes.set_xticks(ticks, [f"{count:,}" for count in ticks])
         axes.set_xticks([], minor=True)
-    curves.plain(axes, title="$L^2$ distance from the continuum", yscale="log")
+    label = "$L^2$ norm" + ", with the seeds' range" * several
+    curves.plain(axes, title="Distance from the continuum", ylabel=label, yscale="log")

@@ -11,7 +11,7 @@ import numpy as np
 from continuum import Box, Containment, ControlLaw, Design, TargetModel
 from continuum.physics.kernels import stronger
 from coupling import DensityEstimate
-from coupling.probes import rests_at_design
+from coupling.probes import responses, rests_at_design
 from herdflow.laws.law import ControlProblem, Law
 from herdflow.plan.initial_state import InitialState
 from herdflow.plan.schedule import Schedule
@@ -156,6 +156,9 @@ class Plan:
         if kernel:
             pushes = kernel.push(self.box.longer * np.geomspace(1e-4, 1, 32))
             marks["kernel"] = [f"{push:.6g}" for push in pushes]
+        if self.own.law and self.control_law:
+            found = responses(self.control_law, self.scenario.run.duration)
+            marks["law"] = [marks["law"], *(f"{response:.5g}" for response in found)]
         if region:
             inside = self.problem.region.coverage(self.problem.grid)
             marks["region"] = [f"{line.sum():.6g}" for line in (*inside, *inside.T)]

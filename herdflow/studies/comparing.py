@@ -114,7 +114,7 @@ def compare_study(
         "containment_continuum": variables.over("time", "containment", held),
         "density_error": variable(f"{every} kind", series[..., 2:], "L2 distance from the PDE"),
         "herder_rate": variable("agents", rates, "first rate of decay of the herders' error"),
-        "herder_floor": variable("agents", floors, "level at which the herders' error stays"),
+        "herder_floor": variable("agents", floors, "herders' median error in the last quarter"),
         "agents_density": variable(
             "agents kind y x", last.swapaxes(-1, -2), "first seed, at the end"
         ),
@@ -137,5 +137,6 @@ def compare_study(
         gain=law.gain if law else None,
         promised_rate=(promised_rate(law) or 0.0) if law else None,
         bandwidth=plan.bandwidth,
+        law=plan.own.classes.get("law"),
         **variables.attributes(plan),
     )

@@ -57,6 +57,8 @@ def verify_stored(result: xr.Dataset, name: str, own: UserObjects) -> xr.Dataset
         if (kind in attrs.get("own", "").split()) != (kind in own.classes):
             had = "the scenario's" if kind in own.classes else "your own"
             raise InputError(f"{name} was run with {had} {kind}; give {kind}= as the run had it")
+    if own.law and attrs.get("law") != own.classes["law"]:
+        raise InputError(f"{name} was run with the law {attrs.get('law')}; give that as law=")
     scenario = from_text(attrs["scenario"], attrs["title"])
     grid, pushes = _grid(result, scenario), Kernels(scenario, int(attrs["herders"]), own.kernel)
 

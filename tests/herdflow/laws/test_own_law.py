@@ -58,6 +58,40 @@ def test_robots_follow_it_too():
     assert (own * stock).sum() < -0.3 * np.linalg.norm(own) * np.linalg.norm(stock)
 
 
+class Backward(continuum.ControlLaw):
+    promised_rate, factor = 1.0, -1
+
+    def flux(self, herder_density, reference):
+        return tuple(self.factor * part for part in super().flux(herder_density, reference))
+
+
+@pytest.mark.parametrize(
+    ("start", "verdict"), [("desired", "inconclusive"), ("uniform", "violated")]
+)
+def test_an_unstable_law_never_holds(start, verdict):
+    found = herdflow.verify(gentle(herders_start=start, run_duration=2), law=Backward)
+    assert found.verdict.sel(check="herders") == verdict
+
+
+def test_a_law_that_was_changed_is_not_resumed(here, monkeypatch):
+    def interrupt(share):
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr("herdflow.studies.running.REPORT_SECONDS", -1)
+    with pytest.raises(KeyboardInterrupt):
+        herdflow.run(gentle(), law=Backward, out="job", plot=False, progress=interrupt)
+    with monkeypatch.context() as patch, pytest.raises(herdflow.InputError, match="another law"):
+        patch.setattr(Backward, "factor", -0.99)
+        herdflow.resume("job", law=Backward)
+    whole = herdflow.run(gentle(), law=Backward)
+    assert herdflow.resume("job", law=Backward).target_position.equals(whole.target_position)
+
+
+def test_a_stored_run_is_not_verified_with_another_law():
+    with pytest.raises(herdflow.InputError, match="with the law Shifted"):
+        herdflow.verify(herdflow.run(gentle(), "continuum", law=Shifted), law=Backward)
+
+
 def test_a_stored_run_is_verified_with_its_law():
     result = herdflow.run(gentle(run_save_every=0.1), "continuum", law=Shifted)
     check = herdflow.verify(result, law=Shifted).sel(check="herders")
