@@ -37,6 +37,8 @@ def diagnose(plan: Plan, trace: Trace) -> Shortfall | None:
         return _lateness(plan, trace)
     case = _Case(plan, trace, missed)
     cause, cure = next(case.causes())
+    if keys := [f"actual.{name}" for name, value in plan.scenario.actual if value is not None]:
+        cause += f", under {' and '.join(keys)}, which the law was not told"
     where = "".join(f"; {case.describe(place)}" for place in case.places[:2])
     sentence = f"only {trace.held:.1f}% was held, against {missed.words}: {cause}{where}; {cure}"
     return Shortfall(sentence, case.places)
@@ -96,7 +98,7 @@ class _Case:
 
     def causes(self) -> Iterator[tuple[str, str]]:
         """With a cure each. What the frames prove comes before what they only suggest."""
-        plan = self._plan
+        plan, end = self._plan, self._time[-1]
         if self._strays.share_cut_off > 0.5:
             yield (
                 "walls cut most of the rest off from the goal",
@@ -111,7 +113,12 @@ class _Case:
         yield from self._of_stuck_herders()
         if plan.steady_containment is not None:
             yield from self._of_the_design()
-        yield from self._of_a_rising_curve()
+        if not (plan.design.phases or plan.law.plans) or plan.problem.deadline < 0.6 * end:
+            yield from self._of_a_rising_curve()  # a plan's rises to its deadline, however it fares
+        elif plan.law.plans:
+            slow = ", even at top speed" * (self._share_at_top_speed() > 0.6)
+            cure = self._try("a later deadline, or more or faster herders")
+            yield f"the herders could not fetch the rest by the deadline{slow}", cure
         if plan.law.follows_design and "herders" not in plan.level.densities:
             team, steady = plan.team_containment or 100, plan.steady_containment or 0
             gap = (plan.box.area / plan.herders) ** (1 / plan.box.dimensions)
@@ -126,12 +133,12 @@ class _Case:
         if self.places:
             yield "the herders do not get the rest moving", self._try()
         yield (
-            "the rest are scattered, and stray as fast as they are fetched",
-            self._try("more herders"),
+            "the rest are scattered, and the herders do not gather them in this time",
+            self._try("more time, or more or faster herders"),
         )
 
     def _of_a_lost_hold(self) -> Iterator[tuple[str, str]]:
-        curve, held = self._curve, self._trace.held
+        plan, curve, held = self._plan, self._curve, self._trace.held
         later = curve[self._time >= self._time[-1] / 2]
         low, high = np.percentile(later, [5, 95])
         # Passages from the lowest third of its range to the highest, or back.
@@ -145,11 +152,9 @@ class _Case:
             cause = (
                 f"{peak:.0f}% were in at t = {self._time[curve.argmax()]:.4g}, and were lost again"
             )
-            yield cause + self._unknown_to_the_law(), self._try("a larger goal or more herders")
-
-    def _unknown_to_the_law(self) -> str:
-        keys = [f"actual.{name}" for name, value in self._plan.scenario.actual if value is not None]
-        return f" under {' and '.join(keys)}, which the law was not told" if keys else ""
+            if plan.law.plans and not plan.scenario.control.replan:
+                yield f"{cause} after the plan had ended", "try control.replan = true"
+            yield cause, self._try("a larger goal or more herders")
 
     def _herders(self, since: float, until: float) -> dict[int, Array]:
         return {
@@ -191,40 +196,45 @@ class _Case:
         if expected < self._missed.enough and self._trace.held > expected - 3 * FAR_SHORT:
             more = "more herders or a later goal.deadline" if phases else "more herders"
             yield f"the design itself expects only {expected:.0f}%", self._try(more)
-        if unknown := self._unknown_to_the_law():
-            yield (
-                f"the targets leave the design{unknown}",
-                self._try("a model that is nearer to them"),
-            )
+        if any(value is not None for _, value in plan.scenario.actual):
+            yield "the targets leave the design", self._try("a model that is nearer to them")
         rate = (plan.control_law and plan.control_law.promised_rate) or plan.scenario.control.gain
         if not phases and rate * self._time[-1] / 2 < 3:
             yield "the herders are still on their way", "raise control.gain or run.duration"
 
-    def _gain(self) -> float:
-        """In points, from the tenth of the run that ends at seven tenths to the last."""
-        time, curve = self._time, self._curve
-        before = np.interp(np.linspace(0.6, 0.7, 9) * time[-1], time, curve).mean()
-        return float(self._trace.held - before)
+    def _gain(self, since: float = 0.65) -> float:
+        """In points, from the tenth of the run about this share of it, to the last tenth."""
+        shares = np.linspace(since - 0.05, since + 0.05, 9)
+        return self._trace.held - float(
+            np.interp(shares * self._time[-1], self._time, self._curve).mean()
+        )
 
     def _has_levelled_off(self) -> bool:
-        """Whether a steep gain has ended in the last tenth. Noise would hide that of a slow one."""
+        """Within the last tenth, noise hides all but the end of a steep gain."""
         early, late = np.interp(np.array([0.9, 1]) * self._time[-1], self._time, self._curve)
-        return self._gain() > 10 and late - early < self._gain() / 12
+        gain = self._gain()
+        return self._gain(0.83) < gain / 8 or (gain > 10 and late - early < gain / 12)
+
+    def _is_closing_in(self) -> bool:
+        """Whether targets came a good part of their way in the last third of the run."""
+        goal, frames = self._plan.problem.region, self._trace.frames
+        late = [k for k in frames if self._time[k] > 0.65 * self._time[-1]]
+        if self._plan.scenario.goal.path or "target_position" not in frames[late[0]]:
+            return False
+        distance = goal.signed_distance(self._plan.box)
+        before, now = (distance(frames[late[k]]["target_position"])[0].clip(0) for k in (0, -1))
+        return bool(before.mean() - now.mean() > 0.1 * now.mean() + self._range / 2)
 
     def _of_a_rising_curve(self) -> Iterator[tuple[str, str]]:
-        """A plan's curve rises until its deadline, however well the plan works."""
-        plan, end, gain = self._plan, self._time[-1], self._gain()
-        if plan.design.phases and plan.problem.deadline > 0.6 * end:
-            return
-        lack, is_slow = self._missed.percent - self._trace.held, self._share_at_top_speed() > 0.6
+        plan, gain, lack = self._plan, self._gain(), self._missed.percent - self._trace.held
+        slow = ", with the herders at top speed" * (self._share_at_top_speed() > 0.6)
         cure = self._try("more time" + ", or more or faster herders" * plan.law.roams)
         if gain > max(1.5, 0.1 * lack) and not self._has_levelled_off():
-            needed = float(f"{end * (1 + 0.3 * lack / gain):.3g}")
-            slow = ", with the herders at top speed" * is_slow
+            needed = float(f"{self._time[-1] * (1 + 0.3 * lack / gain):.3g}")
             pace = f"even at this pace needs until t = {needed:g}"
             yield f"the curve is still rising{slow}, and {pace}", cure
-        if is_slow and plan.law.plans:
-            yield "the herders are too slow to fetch the rest, though at top speed", cure
+        if plan.law.roams and gain < 10 and self._is_closing_in():
+            yield f"the targets are still on their way{slow}", cure
         if plan.law.follows_design and not plan.design.phases:
             team, steady = plan.team_containment or 100, plan.steady_containment or 0
             if team > steady - FAR_SHORT and not self._strays.share_near_goal(self._range) > 0.6:

@@ -54,7 +54,11 @@ class Strays:
         return self.share(~holds(self.points)) if holds and reachable != self._plan.box else 0.0
 
     def share_near_goal(self, distance: float) -> float:
-        return self.share(self._goal.signed_distance(self._plan.box)(self.points)[0] < distance)
+        """Of the strays, who are this near and have no wall between them and the goal."""
+        box = self._plan.box
+        away, outward = self._goal.signed_distance(box)(self.points)
+        is_open = box.walls.are_clear(self.points, -outward * (away + distance / 4)[:, None])
+        return self.share((away < distance) & is_open)
 
     def places(self, radius: float) -> list[Place]:
         """The discs that hold the most of them, if any holds far more than its share."""

@@ -16,6 +16,7 @@ from herdflow.figures import canvas, curves, palette, ring
 from herdflow.figures.scene import Scene
 from herdflow.figures.sheet import Sheet, colour_bar, legend_below
 from herdflow.figures.sizes import columns_for, curve_size, map_size
+from herdflow.laws import LAWS
 from herdflow.storage.ring import is_ring
 
 _MOST_PHASES = 32
@@ -24,10 +25,18 @@ _PHASES_WIDTH = 12.5  # inches
 
 def desired_panels(panels: Sequence[Axes], scene: Scene) -> None:
     when = " after the deadline" if "phase" in scene.result.dims else ""
+    names = {"target": f"Desired targets{when}", "herder": f"Desired herders{when}"}
+    if _roams(scene.result):
+        names = {"target": "Targets, if herders stood still", "herder": "Where they would stand"}
     for axes, kind in zip(panels, ("target", "herder"), strict=True):
         density = scene.result[f"desired_{kind}_density"].values
         scale = _scale(density) if kind == "herder" else Normalize(0)
-        scene.field(axes, density, f"Desired {kind}s{when}", kind, norm=scale, vmin=None)
+        scene.field(axes, density, names[kind], kind, norm=scale, vmin=None)
+
+
+def _roams(result: xr.Dataset) -> bool:
+    """Whether the law takes no heed of the design, which is then only there for comparison."""
+    return result.attrs.get("law") in [name for name, law in LAWS.items() if law.roams]
 
 
 def _scale(herders: np.ndarray) -> Normalize:
@@ -70,6 +79,7 @@ def _verdict(result: xr.Dataset) -> str:
     if math.isfinite(rehearsed := _figure_of(result, "rehearsed_containment")):
         when = canvas.instant(result.attrs.get("deadline", result.time[-1]))
         who = canvas.counted(int(result.herders), "herder")
+        who += f" under {result.law}" if _roams(result) else ""
         return f"in rehearsals {who} had {rehearsed:.1f}% in the goal at t = {when}"
     steady, team, planned = (
         _figure_of(result, f"{name}_containment") for name in ("steady", "team", "planned")
@@ -131,14 +141,14 @@ def _count_panel(axes: Axes, result: xr.Dataset) -> None:
     marks: Any = (
         ("rehearsed", "in rehearsals", {"marker": "s", "ms": 7, "mfc": palette.TARGET}),
         ("steady", "this scenario, standing", {"marker": "*", "ms": 13}),
-        ("team", "as separate herders", {"marker": "o", "mfc": "none", "ms": 9}),
+        ("team", "standing, as separate herders", {"marker": "o", "mfc": "none", "ms": 9}),
         ("planned", "moving as planned", {"marker": "^", "ms": 8}),
     )
     for name, label, look in marks:
         if math.isfinite(held := _figure_of(result, f"{name}_containment")):
             look |= {"ls": "", "color": "k", "clip_on": False, "in_layout": False, "gid": name}
             axes.plot(result.herders, held, label=f"{label}: {held:.1f}%", **look)
-    title = "What a team can hold"
+    title = "What a standing team can hold"
     curves.plain(axes, title=title, xlabel="herders", ylabel=curves.PERCENT)
     axes.set(ylim=(0, 103), xlim=(0, None))
     legend_below(axes)

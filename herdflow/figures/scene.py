@@ -113,6 +113,10 @@ class Scene:
             if len(self.walls) > _MANY_CORNERS:
                 look["linewidth"] /= 2
             drawn.append(_shape(axes, solid, gid="walls", zorder=_WALLS, **look))
+            if len(self.walls) <= _MANY_CORNERS:  # or a goal's edge would hide a pen's gate
+                drawn.append(
+                    _shape(axes, solid, zorder=_GOAL + 0.1, **look | {"facecolor": "none"})
+                )
             axes.spines[:].set_color(palette.WALL)
         if self.goal_moves:
             path = self._tiled(Path(np.c_[result.path_x, result.path_y]))

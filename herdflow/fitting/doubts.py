@@ -8,6 +8,7 @@ from herdflow.fitting.fit import Fit
 from herdflow.fitting.recordings import Recordings
 
 _VAGUE = 4  # the ratio of an interval's ends
+_BRIEF = 0.6  # of the push's length: a herder's way in one step
 _NO_BETTER = 0.98  # of a baseline's error
 
 
@@ -15,6 +16,7 @@ def doubts(fit: Fit, recordings: Recordings) -> Iterator[str]:
     yield from _on_tracks(fit, recordings)
     yield from _on_forecasts(fit)
     yield from _on_push(fit, recordings)
+    yield from _on_sampling(fit, recordings)
     yield from _on_values(fit)
 
 
@@ -54,6 +56,21 @@ def _on_push(fit: Fit, recordings: Recordings) -> Iterator[str]:
         yield (
             f"the tracks cannot tell the push within {near:.3g} of a herder, since hardly any came "
             "so near; kernel_strength is extrapolated"
+        )
+
+
+def _on_sampling(fit: Fit, recordings: Recordings) -> Iterator[str]:
+    """The push is taken once in a step, which misses a herder that passes in between."""
+    lengths, step = fit.chosen.model.kernel.lengths, fit.scales.step
+    if not (lengths and recordings.herders.continues.any()):
+        return
+    way = step * float(np.nanquantile(recordings.herders.speeds, 0.9))
+    if way > _BRIEF * lengths[0]:
+        yield (
+            f"the fit steps by {step:.3g}, a time in which a herder goes up to {way:.3g}; "
+            "that blurs the push, so that its strength comes out low and its length high, beyond "
+            f"their intervals; give fixes every {_BRIEF * lengths[0] * step / way / 2:.2g}, or a "
+            "shorter --horizon if they are"
         )
 
 

@@ -2,10 +2,12 @@
 
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
 
+from continuum.numerics.arrays import Array
 from herdflow.fitting.fixes import Fixes
 from herdflow.keys.values import listing, nearest
 from herdflow.readers.geography import Located, survey
@@ -14,6 +16,7 @@ from herdflow.runtime.errors import InputError, printable, warn
 from herdflow.scenario.files import InputFile
 
 _MOST_LISTED = 12
+_DATES_FROM = 3e8  # seconds since 1970: no trial's own clock runs so far
 
 
 @dataclass(frozen=True)
@@ -32,7 +35,7 @@ class Recordings:
 def read_recordings(
     files: Sequence[InputFile], herders: Collection[str], ignore: Collection[str], columns: Any
 ) -> Recordings:
-    """Each trial of each file is a recording of its own."""
+    """Each trial of each file is a recording of its own, unless their dates join them."""
     title = printable(files[0].name) + (f" and {len(files) - 1} more" if files[1:] else "")
     names = [file.name for file in files]
     read = [read_tracks(file.data, file.name, columns) for file in files]
@@ -42,15 +45,21 @@ def read_recordings(
     places = [Located(n, tracks.points, tracks.crs) for n, tracks in zip(names, read, strict=True)]
     projection = survey(places)
     ids = np.concatenate([tracks.id for tracks in read])
-    _check_ids(title, list(dict.fromkeys(ids)), herders, ignore)
+    _check_ids(title, known := list(dict.fromkeys(ids)), herders, ignore)
 
-    is_new_trial = np.concatenate([np.r_[True, t.trial[1:] != t.trial[:-1]] for t in read])
-    trial, time = np.cumsum(is_new_trial) - 1, np.concatenate([tracks.time for tracks in read])
+    is_new = np.concatenate([np.r_[True, t.trial[1:] != t.trial[:-1]] for t in read])
+    time = np.concatenate([tracks.time for tracks in read])
+    file = np.repeat(np.arange(len(read)), [len(tracks.time) for tracks in read])
+    trial = _joined(np.flatnonzero(is_new), file, ids, time)
+    numbers = {name: k for k, name in enumerate(known)}
+    order = np.lexsort((time, np.array([numbers[name] for name in ids]), trial))
+    trial, time, ids = trial[order], time[order], ids[order]
+    is_new = np.r_[True, trial[1:] != trial[:-1]]
     fixes = Fixes(
         trial,
-        np.cumsum(is_new_trial | np.r_[True, ids[1:] != ids[:-1]]) - 1,
-        time - np.minimum.reduceat(time, np.flatnonzero(is_new_trial))[trial],
-        np.concatenate([projection(place) for place in places]),
+        np.cumsum(is_new | np.r_[True, ids[1:] != ids[:-1]]) - 1,
+        time - np.minimum.reduceat(time, np.flatnonzero(is_new))[trial],
+        np.concatenate([projection(place) for place in places])[order],
     )
     is_herder = np.isin(ids, list(herders))
     is_target = ~is_herder & ~np.isin(ids, list(ignore))
@@ -59,11 +68,31 @@ def read_recordings(
     if alone := len(np.setdiff1d(trial[is_herder], trial[is_target])):
         warn(
             f"herders are alone in {alone} of {trial[-1] + 1} recordings, and push nobody there; "
-            "each file and each trial is a recording of its own, so put animals that were "
-            "together into one table"
+            "files are joined only where their dates overlap, so give dates, or put animals that "
+            "were together into one table"
         )
     unit = next((tracks.time_unit for tracks in read if tracks.time_unit), "")
     return Recordings(title, fixes[is_target], fixes[is_herder], projection.crs, unit)
+
+
+def _joined(starts: Array, file: Array, ids: Array, time: Array) -> Array:
+    """The recording of each fix, given the first fix of each trial.
+
+    A collar and a drone each save a file. So trials of several files are one recording where they
+    overlap in date and time, and have no animal in common.
+    """
+    numbers, spans = np.arange(len(starts)), list(pairwise([*starts, len(time)]))
+    first, last = np.minimum.reduceat(time, starts), np.maximum.reduceat(time, starts)
+    animals = [set(ids[start:stop]) for start, stop in spans]
+    for k in np.flatnonzero(first > _DATES_FROM):
+        overlaps = (first < last[k]) & (last > first[k])
+        for other in np.flatnonzero(overlaps & (file[starts] < file[starts[k]])):
+            together = np.flatnonzero(overlaps & (numbers == numbers[other]))
+            if not any(animals[k] & animals[each] for each in together if each != k):
+                numbers[numbers == numbers[k]] = numbers[other]
+    if joined := len(starts) - len(set(numbers)):
+        warn(f"{joined} recording(s) overlap in date and time with another file's, and join it")
+    return np.repeat(np.unique(numbers, return_inverse=True)[1], np.diff([*starts, len(time)]))
 
 
 def _check_ids(

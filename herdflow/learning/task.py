@@ -85,7 +85,8 @@ class EnvironmentPlan:
             scenario = load(scenario, keys | {"run.dt": self.steps * scenario.run.dt})
         law = LAWS[scenario.control.law]
         try:
-            plan = make_plan(scenario, self.plan.own, designs=law.follows_design or law.picks)
+            with collected():  # the environment has given its warnings, for the targets' own step
+                plan = make_plan(scenario, self.plan.own, designs=law.follows_design or law.picks)
             return plan.law.policy(plan.control_problem)
         except ValueError as error:
             if self.steps > 1:

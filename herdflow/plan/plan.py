@@ -92,7 +92,7 @@ class Plan:
     @cached_property
     def bandwidth(self) -> float:
         """Of the density estimate. It is that of the scenario's own counts, at any scale."""
-        return self.problem.bandwidth(self.design, self._own_herders)
+        return self.problem.bandwidth(self.design, self._own_herders or self.targets)
 
     @cached_property
     def estimate(self) -> DensityEstimate:

@@ -91,7 +91,11 @@ def _lines(label: str) -> Iterator[Report]:
         while not ended.wait(LINE_SECONDS):
             with contextlib.suppress(OSError, ValueError):
                 seconds = time.monotonic() - began
-                print(f"{label}: {done[0]:.0%} after {seconds:.0f} s", file=sys.stderr, flush=True)
+                print(
+                    f"{label}: {done[0]:.0%} done after {seconds:.0f} s",
+                    file=sys.stderr,
+                    flush=True,
+                )
 
     threading.Thread(target=write, daemon=True).start()
     try:

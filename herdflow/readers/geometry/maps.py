@@ -46,14 +46,19 @@ def read_shapes(
 ) -> list[Layer]:
     """One layer for each coordinate system, with `lines` if they serve as such.
 
-    `title` picks one of the file's own layers.
+    `title` picks one of the file's own layers, or else its features of that name.
     """
     layers = read_layers(data, name, is_floor, skipped=("route_points", "track_points"))
     layers = [part for layer in layers for part in _cad_layers(layer.drawn())]
     titles = list(dict.fromkeys(layer.title for layer in layers if layer.title))
     if title is not None:
-        if not (layers := [layer for layer in layers if layer.title.lower() == title.lower()]):
-            others = f"it has {listing(titles)}" if titles else "it has no layers"
+        features = [part for layer in layers for part in _split(layer, "name")]
+        for parts in (layers, features):
+            if layers := [part for part in parts if part.title.lower() == title.lower()]:
+                break
+        else:
+            titles = list(dict.fromkeys([*titles, *(part.title for part in features)]))
+            others = f"it has {listing(titles[:12])}" if titles else "it has no layers"
             raise InputError(f"{name} has nothing in a layer {title[:60]!r}; {others}")
     elif len(titles) > 1:
         warn(
@@ -73,11 +78,16 @@ def read_shapes(
 
 def _cad_layers(layer: Layer) -> list[Layer]:
     """GDAL gives a drawing as one layer, and the drawing's own as an attribute."""
-    if layer.format != "DXF":
-        return [layer]
+    return _split(layer, "layer", blank="0") if layer.format == "DXF" else [layer]
+
+
+def _split(layer: Layer, attribute: str, blank: str = "") -> list[Layer]:
+    """A layer for each value of an attribute, with that as its title."""
     parts: dict[str, list[Geometry]] = {}
-    for title, geometry in zip(layer.fields["Layer"], layer.geometries, strict=True):
-        parts.setdefault(title or "0", []).append(geometry)
+    values = next((v for label, v in layer.fields.items() if label.lower() == attribute), ())
+    for value, geometry in zip(values, layer.geometries, strict=False):
+        if title := str(value or blank):
+            parts.setdefault(title, []).append(geometry)
     return [replace(layer.with_geometries(part), title=title) for title, part in parts.items()]
 
 

@@ -46,7 +46,7 @@ def _choose_frame(fixes: Fixes, clock: Clock, request: Request) -> np.ndarray:
         unit, scale = ("s", clock.seconds) if clock.seconds else ("units", 1.0)
         warn(
             f"{request.name}: the animals have times of their own, so each one's nearest position "
-            f"within {scale * reach:g} {unit} of {when} was read, and the largest gap is "
+            f"to {when} was read, and the largest gap is "
             f"{scale * gaps[chosen].max():g} {unit}; {request.key('frame')} picks another time"
         )
     else:

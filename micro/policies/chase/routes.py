@@ -77,7 +77,9 @@ class GoalRouter:
     def _paths(self, time: float) -> GoalPaths:
         places, spacing = self._roads.places, self._roads.spacing
         straight, outward = self._distance(places, time)
-        inside = np.flatnonzero(straight <= max(straight.min(), 0))
+        # Where a fence is the goal's edge, places just outside it may measure as inside.
+        is_open = self._box.walls.are_clear(places, -outward * spacing / 2) | (straight < -spacing)
+        inside = np.flatnonzero(is_open & (straight <= max(straight[is_open].min(), 0)))
         costs, following, _ = dijkstra(
             self._graph, indices=inside, min_only=True, return_predecessors=True
         )

@@ -74,7 +74,9 @@ def test_a_closed_pipe(spawn, line):
     os.close(reader)
     process = spawn(line, stdout=writer)
     os.close(writer)
-    said = re.sub(r"\w+: \d+% after \d+ s\n", "", process.communicate()[1])  # on a slow machine
+    said = re.sub(
+        r"\w+: \d+% done after \d+ s\n", "", process.communicate()[1]
+    )  # on a slow machine
     assert (said, process.returncode) == ("", 0)
 
 

@@ -173,3 +173,18 @@ def test_progress_rises_to_the_end(few):
 def test_refusals(refused, few, change, options, message):
     (change(few) if change else few).to_csv("t.csv", index=False)
     assert message in refused(f"fit t.csv {options} --out model")
+
+
+def test_files_whose_dates_overlap_are_one_recording(tracks, result):
+    seconds = tracks.time + 3600 * pd.factorize(tracks.trial)[0]
+    dated = tracks.assign(
+        time=(pd.Timestamp("2025-03-10") + pd.to_timedelta(seconds, "s")).astype(str)
+    )
+    joined, said = fitted([dated[dated.id != "dog"], dated[dated.id == "dog"]], "dog")
+    assert values(joined) == pytest.approx(values(result), rel=1e-3)
+    assert "6 recording(s) overlap" in said
+
+
+def test_fixes_too_far_apart_for_the_push_are_named():
+    tracks = made_up(Truth(), trials=5, seconds=120, missing=0)
+    assert "blurs the push" in fitted(tracks[tracks.time.round(3) % 4 == 0], "dog")[1]

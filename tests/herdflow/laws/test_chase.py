@@ -152,6 +152,21 @@ def test_a_stray_that_cannot_be_freed_does_not_draw_the_team_from_the_herd():
 
 
 @pytest.mark.parametrize("seed", range(2))
+def test_a_pen_whose_fence_is_the_edge_of_the_goal_is_entered_by_its_gate(seed):
+    fence = "MULTILINESTRING ((21 26, 20 -3, 24 -3), (28 -3, 41 -3))"
+    scenario = {
+        "domain": {"size": [80, 50], "obstacles": fence},
+        "targets": {"count": 15, "diffusion": 0.02, "area": {"center": [0, 10], "radius": 8}},
+        "herders": {"count": 3, "max_speed": 4},
+        "kernel": {"length": 5, "strength": 1, "scaling": "per-agent"},
+        "goal.shape": [[21, 26], [20, -3], [41, -3], [41, 26]],
+        "control": {"law": "chase"},
+        "run": {"duration": 400, "dt": 0.2, "save_every": 5, "seed": seed},
+    }
+    assert held(herdflow.run(scenario)) >= 90
+
+
+@pytest.mark.parametrize("seed", range(2))
 def test_one_dog_pens_a_flock_that_overshoots(seed):
     fences = ["LINESTRING (20 -26, 20 2)", "LINESTRING (20 7, 20 26)"]
     sheep = {"count": 14, "diffusion": 0.25, "relaxation_time": 2.7}

@@ -25,3 +25,9 @@ def test_a_team_that_holds_far_less_than_its_density_gets_more_herders():
     fewer = designed(found["herders"] - 1)
     assert fewer["team_containment"] < 80 <= found["team_containment"]
     assert fewer["steady_containment"] > 80
+
+
+def test_a_design_that_no_count_can_hold_is_still_shown():
+    keys = {"herders.count": "auto", "targets.diffusion": 1, "control.bandwidth": "auto"}
+    found = herdflow.summary(herdflow.design(herdflow.load("paper", keys)))
+    assert found["herders"] is None and found["min_herder_mass"] > 1

@@ -12,7 +12,7 @@ def test_long_work_writes_lines_to_a_log_and_short_work_none(monkeypatch, capsys
             report(0.25)
             said = ""
             for _ in range(500):
-                if "plan: 25% after" in (said := said + capsys.readouterr().err):
+                if "plan: 25% done after" in (said := said + capsys.readouterr().err):
                     break
                 time.sleep(0.01)
-    assert "plan: 25% after" in said and "quick" not in said and "\r" not in said
+    assert "plan: 25% done after" in said and "quick" not in said and "\r" not in said

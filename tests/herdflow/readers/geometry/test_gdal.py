@@ -96,6 +96,13 @@ def test_layers_are_named_and_one_can_be_picked(here):
     assert (ewes.positions("targets").tolist(), ewes.crs) == ([[564000, 6095300]], "EPSG:32632")
 
 
+def test_a_feature_is_picked_by_its_name(here):
+    write("f.kml", [FIELD.buffer(0.01), FIELD], Name=["All", "Yard"])
+    assert floor({"file": "f.kml", "layer": "yard"})[0].area == pytest.approx(AREA, rel=0.002)
+    with pytest.raises(InputError, match="'All', 'Yard'"):
+        floor({"file": "f.kml", "layer": "pen"})
+
+
 def test_the_lines_of_a_drawing_enclose_its_floor():
     corners = [(0, 0), (8, 0), (8, 6), (1e-11, 6), (1e-11, 0)]
     walls = [

@@ -112,9 +112,13 @@ def test_line_numbers_hold_in_a_long_file():
         read_start(b"x,y\n" + b"1,2\n" * 60000 + b"1,?\n", "p")
 
 
+# NetCDF's fill value, 9.97e36, means a missing position.
+FLOATS = st.floats(allow_nan=False, allow_infinity=False).filter(lambda x: not 9e36 < x < 1.1e37)
+
+
 @SEEDED
 @given(
-    st.lists(st.tuples(*[st.floats(allow_nan=False, allow_infinity=False)] * 2), min_size=1),
+    st.lists(st.tuples(FLOATS, FLOATS), min_size=1),
     st.sampled_from([",.", ";.", ";,", "\t.", " ."]),
     st.booleans(),
 )

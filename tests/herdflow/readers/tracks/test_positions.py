@@ -231,7 +231,7 @@ def test_body_parts():
 
 def test_collars_keep_their_own_times():
     points, said = read(MOVEBANK)
-    assert points == THREE and "3600 s" in said and "left out" not in said
+    assert points == THREE and "largest gap is" in said and "left out" not in said
     assert read(MOVEBANK, frame="2024-05-01T11:05")[0] == LATER
     points, said = read(re.sub(r"\n2,.*", "", MOVEBANK))
     assert points == THREE[:2] and "1 of 3 targets" in said
