@@ -148,7 +148,7 @@ class _Case:
                 f"the curve swings between {low:.0f}% and {high:.0f}%, as targets pass in and out"
             )
             yield cause, self._try("a larger goal or a weaker push")
-        if (peak := curve.max()) > held + 20 and curve[0] < peak - FAR_SHORT:
+        if (peak := curve.max()) > max(held, curve[-1]) + 20 and curve[0] < peak - FAR_SHORT:
             cause = (
                 f"{peak:.0f}% were in at t = {self._time[curve.argmax()]:.4g}, and were lost again"
             )
@@ -193,7 +193,8 @@ class _Case:
                 "the herders are too slow for the design, and spend much of the run at top speed"
             )
             yield cause, self._try("faster herders")
-        if expected < self._missed.enough and self._trace.held > expected - 3 * FAR_SHORT:
+        reached = max(self._trace.held, self._curve[-1])
+        if expected < self._missed.enough and reached > expected - 3 * FAR_SHORT:
             more = "more herders or a later goal.deadline" if phases else "more herders"
             yield f"the design itself expects only {expected:.0f}%", self._try(more)
         if any(value is not None for _, value in plan.scenario.actual):

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import TYPE_CHECKING
 
 from herdflow.keys.table import Keys
@@ -19,8 +20,11 @@ class Paths(Law):
     def policy(self, problem: ControlProblem) -> Policy:
         from coupling.planning import PathPolicy
 
+        task, goal = problem.task, problem.keys.goal
+        if goal.deadline is None and goal.path is None:  # a run is judged by its last tenth
+            task = replace(task, deadline=0.9 * task.deadline)
         options = problem.top_speed, problem.keys.control.replan, problem.live
-        return PathPolicy(problem.task, problem.herders, problem.dt, *options)
+        return PathPolicy(task, problem.herders, problem.dt, *options)
 
     def conflicts(self, keys: Keys, top_speed: float | None) -> Iterator[str]:
         if keys.run.level == "continuum":

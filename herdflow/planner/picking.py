@@ -77,12 +77,11 @@ def _rehearse(entry: _Entry, best: _Entry | None, reports: Iterator[Report]) -> 
     models = _wrong_model(plan), plan.kernels.assumed
     for run in range(_RUNS_OF_A_PLANNER if is_costly else _RUNS):
         entry.scores.append(_score(plan, rehearse_once(plan, run, next(reports), models[run % 2])))
-        if best and run and entry.score < best.score - _HOPELESS:
+        least = max(best.score - _HOPELESS if best else 0, plan.problem.wanted_containment / 3)
+        if run and entry.score < least:
             break
-        if best and is_costly and not run:  # the wrong model alone may settle it
-            low, high = sorted([statistics.fmean(best.scores[::2]), best.score])
-            if not low - _HOPELESS / 2 <= entry.score <= high + _HOPELESS / 2:
-                break
+        if best and is_costly and entry.score < statistics.fmean(best.scores[::2]) - _HOPELESS:
+            break  # against the other's scores with the wrong model
 
 
 def _candidates(problem: Problem, herders: int) -> Iterator[tuple[str, dict[str, Any]]]:
@@ -116,6 +115,6 @@ def _wrong_model(plan: Plan) -> TargetModel:
 
 def _score(plan: Plan, trace: Trace) -> float:
     """What is held from the deadline on, or all along a path, less the rise of the trespass."""
-    since = 0 if plan.scenario.goal.path else min(plan.problem.deadline, 0.95 * trace.time[-1])
+    since = 0 if plan.scenario.goal.path else min(plan.problem.deadline, 0.9 * trace.time[-1])
     held = float(np.mean(trace.containment, where=trace.time >= since))
     return held - (max(trace.trespass) - trace.trespass[0])

@@ -17,6 +17,8 @@ from herdflow.scenario.rules import counts_by_rehearsal
 
 Keys = dict[str, Any]
 
+_MANY = 200  # herders, beyond which more do not change which law is best
+
 
 def settle(problem: Problem, own: UserObjects, report: Report) -> Plan:
     """The plan that rehearsed best. Its scenario has what was picked in place of each "auto"."""
@@ -55,7 +57,8 @@ def settle(problem: Problem, own: UserObjects, report: Report) -> Plan:
 class _Trials:
     """The scenario with some keys changed, planned and rehearsed once each.
 
-    A law is picked for each until one reaches the goal. The search then goes on with that law.
+    A law is picked for each until one reaches the goal, or wins with many herders. The search
+    then goes on with that law.
     """
 
     def __init__(self, problem: Problem, own: UserObjects, report: Report) -> None:
@@ -93,6 +96,6 @@ class _Trials:
                 if not self._held:  # else this team is too strong for the step, and others may do
                     raise
                 self._held[str(keys)] = 0.0
-            if self._held[str(keys)] >= percent:
-                self._kept = self._kept or self._plans[str(keys)]
+            if self._held[str(keys)] >= percent or keys.get("herders.count", 0) > _MANY:
+                self._kept = self._kept or self._plans.get(str(keys))
         return self._held[str(keys)]
