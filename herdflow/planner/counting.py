@@ -74,7 +74,8 @@ def _counted(problem: Problem, report: Report, by_team: bool) -> tuple[int | Non
                 f"{error}; ask for less, or widen the goal"
             ) from None
         fallback = DEFAULT_PERCENT / 100 * error.best
-        warn(f'{error}, so herders.count = "auto" aims at {fallback:.1f}%')
+        cure = "a stronger push or a wider goal would raise that"
+        warn(f'{error}, so herders.count = "auto" aims at {fallback:.1f}%; {cure}')
         return fewest(fallback)
 
 

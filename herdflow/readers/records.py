@@ -13,6 +13,7 @@ from herdflow.runtime.errors import InputError
 
 MAX_ROWS = 10**7
 MAX_UNPACKED = 6 * 10**8
+NETCDF_FILL = 9.969209968386869e36  # stands for a missing value, unless a file names another
 
 # A column's name, or its number counted from 1.
 Given = str | int

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from herdflow.readers.records import decoding
+from herdflow.readers.records import NETCDF_FILL, decoding
 from herdflow.readers.tables.cells import find_axis
 from herdflow.runtime.errors import InputError, warn
 
@@ -14,7 +14,6 @@ MAGIC = (b"CDF\x01", b"CDF\x02", b"CDF\x05", b"\x89HDF")
 MAX_SIDE = 4096
 
 _NAMES = ("desired_target_density", "density")
-_DEFAULT_FILL = 9.969209968386869e36
 
 # Values indexed [ix, iy], then the x and y coordinates where the file has them.
 Grid = tuple[np.ndarray, np.ndarray | None, np.ndarray | None]
@@ -85,5 +84,5 @@ def _load(variable: Any, key: str, name: str) -> np.ndarray:
         values = raw.astype(float)
         for mark in ("_FillValue", "missing_value"):
             values[np.isin(raw, attributes.get(mark, []))] = np.nan
-        values[values == _DEFAULT_FILL] = np.nan
+        values[values == NETCDF_FILL] = np.nan
         return values * attributes.get("scale_factor", 1.0) + attributes.get("add_offset", 0.0)

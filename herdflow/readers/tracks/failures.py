@@ -4,12 +4,11 @@ import re
 
 import numpy as np
 
-from herdflow.readers.records import Marker, Table
+from herdflow.readers.records import NETCDF_FILL, Marker, Table
 from herdflow.readers.tables import cells
 from herdflow.readers.tracks.earth import is_on_map
 from herdflow.runtime.errors import warn
 
-_NETCDF_FILL = 9.969209968386869e36
 _FAR_METRES, _FAR_DEGREES = 1e5, 1.0
 
 
@@ -26,7 +25,7 @@ def failed(
         if which.any():
             first = table.place(int(which.any(axis=1).argmax()))
             warn(f"{first}: {which.sum()} fix(es) {cause}, and were left out")
-    filled = (abs(places - _NETCDF_FILL) < 1e-6 * _NETCDF_FILL).any(axis=2)
+    filled = (abs(places - NETCDF_FILL) < 1e-6 * NETCDF_FILL).any(axis=2)
     return np.any([*causes.values(), filled, _padding(table, markers, places)], axis=0)
 
 
