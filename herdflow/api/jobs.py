@@ -98,7 +98,7 @@ def _finish_run(
             failure = running.to_folder(plan, folder, report)
     if folder:
         result = publish(folder, None, plot)
-    if "shortfall" in result.attrs:
+    if "shortfall" in result.attrs and not plan.is_infeasible:
         warn(result.shortfall)
     if folder and failure:
         failure.add_note(f"earlier frames are kept in {folder.path / OUTPUTS['run'][0]}")

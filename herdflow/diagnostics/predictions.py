@@ -47,7 +47,8 @@ def on_inertia(plan: Plan, runs: bool) -> Iterator[str]:
 def on_rehearsal(rehearsal: Rehearsal) -> Iterator[str]:
     """The diagnosis of the run in the middle."""
     traces = sorted(rehearsal.traces, key=lambda trace: trace.held)
-    if shortfall := diagnose(rehearsal.plan, traces[len(traces) // 2]):
+    shortfall = diagnose(rehearsal.plan, traces[len(traces) // 2])
+    if shortfall and not rehearsal.plan.is_infeasible:
         yield f"in a rehearsal, {shortfall.sentence}"
 
 

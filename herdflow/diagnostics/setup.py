@@ -49,7 +49,7 @@ def check_goal(problem: Problem) -> None:
 def on_design(plan: Plan) -> Iterator[str]:
     problem, design, herders = plan.problem, plan.design, plan.herders
     scenario, grid, followed = problem.scenario, problem.grid, plan.law.follows_design
-    if followed and not design.feasible:
+    if plan.is_infeasible:
         held = problem.containment(design.steady_density)
         expect = f"; with {herders}, expect a steady containment of {held:.1f}%" if herders else ""
         yield f"the design is infeasible: {_shortfall(plan)}{expect}"

@@ -48,6 +48,11 @@ class Plan:
         return self.problem.law
 
     @property
+    def is_infeasible(self) -> bool:
+        """Whether too few herders follow the design. Its warning also stands for a shortfall."""
+        return self.law.follows_design and not self.design.feasible
+
+    @property
     def law_name(self) -> str:
         return self.own.law_name(self.scenario)
 

@@ -90,6 +90,13 @@ def test_a_run_warns_once_and_marks_the_places(out, here):
     assert "The run fell short" in herdflow.animate(result, "replay.html").read_text()
 
 
+def test_an_infeasible_design_warns_only_of_that():
+    with pytest.warns(herdflow.HerdflowWarning) as caught:
+        result = herdflow.run(herdflow.load("robotarium", {"run.duration": 5}))
+    assert ["infeasible" in str(each.message) for each in caught] == [True]
+    assert "against the predicted" in result.shortfall
+
+
 def test_slow_herders_behind_a_design_are_named():
     slow = {"herders.max_speed": 0.005, "run.duration": 40, "run.dt": 0.05, "run.cells": 32}
     assert "too slow" in herdflow.run(herdflow.load("optimal", slow)).shortfall
