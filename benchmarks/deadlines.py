@@ -52,7 +52,7 @@ def outcome(plan: Plan) -> tuple[float, float]:
     """What `planned_containment` predicts, and the most trespass."""
     goal = plan.scenario.goal
     names = ["time", "containment", *["trespass"] * (goal.avoid is not None)]
-    run = over_time(plan, lambda share: None, names)
+    run, _ = over_time(plan, lambda share: None, names)
     mean = np.trapezoid(run["containment"], run["time"]) / run["time"][-1]
     return mean if goal.path else run["containment"][-1], np.max(run.get("trespass", np.nan))
 

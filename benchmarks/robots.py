@@ -33,7 +33,7 @@ def planned(design: str = DESIGNS[0], feedback: float = 0, push: float = 1) -> P
 
 
 CASE = planned()
-BOX, GRID, ROBOTS, DT = CASE.box, CASE.design.grid, CASE.robots, CASE.dt
+BOX, GRID, ROBOTS, DT = CASE.box, CASE.design.grid, CASE.problem.robots, CASE.dt
 HERDERS, TARGETS, DURATION = CASE.herders, CASE.targets, CASE.scenario.run.duration
 
 
