@@ -23,7 +23,7 @@ wall's normal. Columns of no weight fill the last vector."""
 _AHEAD = 0.9  # how far along its path a target heads
 _E_FOLD = 2.8  # the length of path that makes a weight e times as large
 _OUTLIER = 2.5, 2.0  # standard deviations and length beyond the mean path, where weights level off
-_RAMP = 0.7, 1.2  # u rises from 0, at this share of the goal's depth, to the pace this far outside
+_RAMP = 0.6  # u rises from 0, where the goal is deepest, to the pace this far outside it
 _AT_REST = 0.1  # the weight of a target that should stay where it is, against one that should go
 _CROWD = 0.5  # a group weighs as its number to this power, so that no straggler is left behind
 _AT_WALL = 0.2  # spacings of the roadmap
@@ -111,9 +111,9 @@ def _weigh(needs: Array, walks: Array, depth: float, length: float, pace: float)
         squares += needs[WEIGHT, g] * max(walks[g], 0.0) ** 2
     deviation = math.sqrt(max(squares / count - (total / count) ** 2, 0.0))
     far = total / count + _OUTLIER[0] * deviation + _OUTLIER[1] * length
-    core, e_fold = _RAMP[0] * depth, max(_E_FOLD * length, far / _WIDEST_RATIO)
+    e_fold = max(_E_FOLD * length, far / _WIDEST_RATIO)
     for g in range(len(walks)):
-        haste = min(max((walks[g] + core) / (core + _RAMP[1] * length), 0.0), 1.0)
+        haste = min(max((walks[g] + depth) / (depth + _RAMP * length), 0.0), 1.0)
         lag = min(walks[g] - far, 0.0) / e_fold
         needs[WEIGHT, g] = (_AT_REST + haste) * math.exp(lag + _CROWD * math.log(needs[WEIGHT, g]))
         needs[LACK_X, g] *= pace * haste
