@@ -37,9 +37,11 @@ studies: .venv-demo/installed
 	.venv-demo/bin/python -m pip install --quiet --editable .
 	touch $@
 
+# Compiling all bytecode at once would take longer than the install.
+test test-oldest: export PYTHONDONTWRITEBYTECODE =
 .venv-test/installed: pyproject.toml
 	$(PYTHON) -m venv .venv-test
-	.venv-test/bin/python -m pip install --quiet --editable ".[test]"
+	.venv-test/bin/python -m pip install --quiet --no-compile --editable ".[test]"
 	touch $@
 
 # pip cannot choose the lowest versions, and uv keeps any newer one that is installed.

@@ -43,7 +43,7 @@ def test_agents_feel_the_sum_over_all_others(count, rng):
 
 def test_deconvolution_allows_for_the_flock():
     scenario = herdflow.load("paper", FLOCK | {"herders.count": "auto", "run.duration": 1500})
-    design = herdflow.design(scenario)
+    design = herdflow.design(scenario, rehearsals=0)
     assert design.herders > 277
     end = herdflow.run(herdflow.load(scenario, {"run.save_every": 500}), "continuum")
     desired = design.desired_target_density.values
@@ -62,7 +62,7 @@ def test_the_containment_design_holds_what_it_says_of_a_flock(level):
     }
     result = herdflow.run(case, level)
     assert result.containment[-1] == approx(result.steady_containment, abs=1)
-    alone = herdflow.design(case | {"flock": {}})
+    alone = herdflow.design(case | {"flock": {}}, rehearsals=0)
     assert result.steady_containment < alone.steady_containment - 3
 
 

@@ -93,7 +93,7 @@ def test_separate_herders_track_the_plan(level):
 
 def test_a_top_speed_is_kept_and_foreseen():
     slow = YARD | {"herders.max_speed": 0.15}
-    result, free = herdflow.run(slow, "continuum"), herdflow.design(YARD)
+    result, free = herdflow.run(slow, "continuum"), herdflow.design(YARD, rehearsals=0)
     assert at_deadline(result) == pytest.approx(result.planned_containment, abs=1)
     assert result.planned_containment < free.planned_containment - 1
     steps = herdflow.run(slow | {"run.save_every": 0.5}).herder_position.diff("time")
@@ -128,7 +128,9 @@ def test_a_plan_is_the_same_in_other_units(searches):
     factors |= {"targets.diffusion": metres**2 / seconds, "control.gain": 1 / seconds}
     factors |= {"kernel.strength": metres / seconds}
     restated = YARD | {key: np.multiply(YARD[key], by).tolist() for key, by in factors.items()}
-    held = [herdflow.design(each).planned_containment.item() for each in (YARD, restated)]
+    held = [
+        herdflow.design(each, rehearsals=0).planned_containment.item() for each in (YARD, restated)
+    ]
     assert held[1] == pytest.approx(held[0], abs=0.5)
 
 

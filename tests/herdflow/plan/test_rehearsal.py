@@ -6,6 +6,7 @@ from pytest import approx
 
 import herdflow
 from herdflow.plan import rehearsal
+from herdflow.planner.planning import make_plan
 
 pytestmark = pytest.mark.filterwarnings("ignore::herdflow.HerdflowWarning")
 
@@ -55,12 +56,17 @@ def test_a_thinned_crowd_feels_the_same_pushes(monkeypatch, flock):
         "kernel.strength": 0.01,
         "run.duration": 40,
     }
-    whole = herdflow.design(herdflow.load(FIELD, crowd | flock), rehearsals=2).rehearsal
+    plan = make_plan(herdflow.load(FIELD, crowd | flock))
+
+    def mean_curve(runs):
+        traces = (rehearsal.rehearse_once(plan, run, lambda share: None) for run in range(runs))
+        return np.mean([trace.containment for trace in traces], axis=0)
+
+    whole = mean_curve(2)
     monkeypatch.setattr(rehearsal, "_MOST_HERDERS", 60)
     monkeypatch.setattr(rehearsal, "_MOST_TARGETS", 200)
-    thinned = herdflow.design(herdflow.load(FIELD, crowd | flock), rehearsals=4).rehearsal
-    assert whole[:, -1].mean() > whole[:, 0].mean() + 10
-    np.testing.assert_allclose(thinned.mean("run")[::40], whole.mean("run")[::40], atol=5)
+    assert whole[-1] > whole[0] + 10
+    np.testing.assert_allclose(mean_curve(4)[::40], whole[::40], atol=5)
 
 
 def test_one_that_cannot_start_leaves_the_design_with_a_warning():

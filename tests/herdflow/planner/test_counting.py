@@ -29,5 +29,5 @@ def test_a_team_that_holds_far_less_than_its_density_gets_more_herders():
 
 def test_a_design_that_no_count_can_hold_is_still_shown():
     keys = {"herders.count": "auto", "targets.diffusion": 1, "control.bandwidth": "auto"}
-    found = herdflow.summary(herdflow.design(herdflow.load("paper", keys)))
+    found = herdflow.summary(herdflow.design(herdflow.load("paper", keys), rehearsals=0))
     assert found["herders"] is None and found["min_herder_mass"] > 1

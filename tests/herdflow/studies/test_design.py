@@ -4,7 +4,7 @@ import xarray as xr
 from PIL import Image
 
 AUTO = "herders.count=auto"
-DESIGN = "design paper --json --no-plot"
+DESIGN = "design paper --json --no-plot --rehearsals 0"
 
 
 def test_the_paper(cli, here):
@@ -54,7 +54,7 @@ def test_where_no_count_suffices(cli, refused):
 
 
 def test_spacing_caps_the_herders(cli, refused):
-    cli("design optimal --no-plot --out d", "control.spacing=0.25", "run.cells=32")
+    cli("design optimal --no-plot --out d --rehearsals 0", "control.spacing=0.25", "run.cells=32")
     peak = xr.load_dataset("d/design.nc").desired_herder_density.max()
     assert peak == pytest.approx(0.001 / (np.sqrt(3) / 2 * 0.25**2))
     assert "control.spacing" in refused("design optimal", "control.spacing=1")

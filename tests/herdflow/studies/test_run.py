@@ -110,7 +110,7 @@ def test_results_are_replaced_only_by_force(cli, refused, here):
     assert "--force" in refused("run paper --out r", *SHORT)
     assert "targets.count" in refused("run paper --out r --force", "targets.count=0")
     assert "too many" in refused("run robotarium --out r --force", "herders.count=400")
-    cli("design paper --out r --force --no-plot")
+    cli("design paper --out r --force --no-plot --rehearsals 0")
     names = {path.name for path in (here / "r").iterdir()}
     assert names == {"design.nc", "summary.json", "scenario.toml", "notes.txt"}
 
@@ -231,7 +231,7 @@ def test_the_actual_model_moves_the_targets_and_not_the_design():
     hotter = run(
         {"actual.diffusion": 0.02, "run.duration": 1500, "run.save_every": 500}, "continuum"
     )
-    flatter = herdflow.design(herdflow.load("paper", {"goal.concentration": "3/pi"}))
+    flatter = herdflow.design(herdflow.load("paper", {"goal.concentration": "3/pi"}), rehearsals=0)
     assert hotter.containment[-1] == pytest.approx(float(flatter.steady_containment), abs=0.001)
     assert hotter.steady_containment == pytest.approx(79.69, abs=0.01)
 
@@ -243,7 +243,7 @@ def test_the_actual_model_moves_the_targets_and_not_the_design():
         ("run.dt=0.15", ["run.dt", "control.gain"]),
         ("run.cells=6", ["too coarse for the goal", "run.cells"]),
         ("control.bandwidth=0.05", ["too coarse for control.bandwidth"]),
-        ("goal.radius=1", ["diffusion, which is slow", "run.duration"]),
+        ("goal.radius=1.7", ["diffusion, which is slow", "run.duration"]),
     ],
 )
 def test_doubtful_input_runs_with_a_warning(cli, setting, words):
