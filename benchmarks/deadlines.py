@@ -27,6 +27,7 @@ from herdflow.scenario.loading import Scenario
 from herdflow.studies.running import over_time
 
 SEEDS = 8
+PLAN = "design rooms --rehearsals 0"
 CASES: dict[str, tuple[str, dict[str, Any]]] = {
     "`rooms`": ("rooms", {}),
     "`rooms`, 20 herders, 80 targets": ("rooms", {"herders.count": 20, "targets.count": 80}),
@@ -115,7 +116,7 @@ def search(label: str, scenario: Scenario) -> list[str]:
 def cost() -> Iterator[list[str]]:
     command("run paper --set run.duration=1")
     seconds = []
-    for line in ("run paper", "design rooms", "design rooms --set run.duration=40000"):
+    for line in ("run paper", PLAN, f"{PLAN} --set run.duration=40000"):
         began = sum(os.times()[2:4])
         megabytes = command(line)[1]
         seconds.append(sum(os.times()[2:4]) - began)
