@@ -1,5 +1,6 @@
-"""An environment's step against as many bare steps of its simulation, with a held velocity."""
+"""An action of `vector_env` against one of `env`, and that against bare steps of a simulation."""
 
+import itertools
 from collections.abc import Callable
 from typing import Any
 
@@ -69,8 +70,10 @@ def vector_row(copies: int = 256) -> list[Any]:
     )
     one, many = herdflow.env(scenario), herdflow.vector_env(scenario, copies)
     one.reset(seed=0), many.reset(seed=0), many.action_space.seed(0)
-    actions = many.action_space.sample()
-    alone, together = seconds_each(lambda: one.step(actions[0]), lambda: many.step(actions))
+    actions = itertools.cycle([many.action_space.sample() for _ in range(500)])
+    alone, together = seconds_each(
+        lambda: one.step(next(actions)[0]), lambda: many.step(next(actions))
+    )
     return [
         copies,
         f"{1e6 * alone:.1f}",
