@@ -30,7 +30,8 @@ def verify_figure(result: xr.Dataset) -> Figure:
         floor, verdict = float(check.floor), check.verdict.item()
         if name == "herders":  # they settle long before the run ends
             above = np.flatnonzero(check.error > floor)
-            check = check.isel(time=slice(0, above[-1] + 5 if above.size else None))
+            end = min(above[-1] + 5, check.time.size) if above.size else None
+            check = check.isel(time=slice(end))
         if check.bound.notnull().any():
             axes.plot(check.time, check.bound.clip(floor / 10), "k--", label="bound", zorder=3)
         rate = float(check.measured_rate)
