@@ -18,7 +18,7 @@ _WORTH_REHEARSING = 20  # times as long as a rehearsal
 
 def on_figures(plan: Plan) -> Iterator[str]:
     """What the figures of `design` leave out."""
-    if keys := [f"actual.{name}" for name, value in plan.scenario.actual if value is not None]:
+    if keys := plan.actual_keys:
         yield f"the predicted containment ignores [actual], where {' and '.join(keys)} is set"
 
 

@@ -37,7 +37,7 @@ def diagnose(plan: Plan, trace: Trace) -> Shortfall | None:
         return _lateness(plan, trace)
     case = _Case(plan, trace, missed)
     cause, cure = next(case.causes())
-    if keys := [f"actual.{name}" for name, value in plan.scenario.actual if value is not None]:
+    if keys := plan.actual_keys:
         cause += f", under {' and '.join(keys)}, which the law was not told"
     where = "".join(f"; {case.describe(place)}" for place in case.places[:2])
     sentence = f"only {trace.held:.1f}% was held, against {missed.words}: {cause}{where}; {cure}"
@@ -197,7 +197,7 @@ class _Case:
         if expected < self._missed.enough and reached > expected - 3 * FAR_SHORT:
             more = "more herders or a later goal.deadline" if phases else "more herders"
             yield f"the design itself expects only {expected:.0f}%", self._try(more)
-        if any(value is not None for _, value in plan.scenario.actual):
+        if plan.actual_keys:
             yield "the targets leave the design", self._try("a model that is nearer to them")
         rate = (plan.control_law and plan.control_law.promised_rate) or plan.scenario.control.gain
         if not phases and rate * self._time[-1] / 2 < 3:

@@ -68,9 +68,8 @@ def compare_figure(result: xr.Dataset) -> Figure:
         error = runs.herder_error.mean("seed")[start]
         rate = f", rate {float(runs.herder_rate):.3g}" if np.isfinite(runs.herder_rate) else ""
         herders.plot(error.time, error, label=label + rate, **look)
-        if (
-            runs.herder_error.isel(time=-1).mean() > 0.95 * runs.herder_floor
-        ):  # else it is still falling
+        has_levelled_off = runs.herder_error.isel(time=-1).mean() > 0.95 * runs.herder_floor
+        if has_levelled_off:
             herders.axhline(float(runs.herder_floor), color=look["color"], ls=":")
     held.plot(result.time, result.containment_continuum, "k--", label="continuum")
     curves.mark_deadline(held, result)

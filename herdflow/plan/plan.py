@@ -53,6 +53,11 @@ class Plan:
         return self.law.follows_design and not self.design.feasible
 
     @property
+    def actual_keys(self) -> list[str]:
+        """Those of [actual] that are set, of which the law is not told."""
+        return [f"actual.{name}" for name, value in self.scenario.actual if value is not None]
+
+    @property
     def law_name(self) -> str:
         return self.own.law_name(self.scenario)
 
